@@ -1,0 +1,274 @@
+"""A model: its dynamics together with its parameters."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from hostpara.describe.binding import Family, bind
+from hostpara.describe.community import Community, refuse_repeats
+from hostpara.describe.equations import Equations
+from hostpara.describe.forcing import Driver, Release
+from hostpara.describe.formula import Formula, evaluate, has_lag, number, substitute
+from hostpara.describe.frozen import FrozenMap
+from hostpara.describe.kernel_call import with_argument
+from hostpara.describe.lowering import Context, lower
+from hostpara.describe.parameters import Parameter, Preset, Start, parameter_map
+from hostpara.describe.parsing import FormulaLike, formula, normalised, valid_name
+from hostpara.describe.resolving import (
+    Resolved,
+    check_kinds,
+    check_names,
+    evaluate_constants,
+    resolve,
+)
+from hostpara.describe.system import BoundSystem, System
+from hostpara.errors import InputError, located
+
+if TYPE_CHECKING:
+    from hostpara.results.criteria import Criteria
+
+# The search for equilibria visits every subset of species, so its time doubles with each one.
+MAX_SPECIES = 10
+MAX_STAGES = 100
+
+
+def _presets(presets: Iterable[Preset] | FrozenMap[Preset]) -> FrozenMap[Preset]:
+    if isinstance(presets, FrozenMap):
+        return presets
+    listed = list(presets)
+    refuse_repeats("preset", (preset.name for preset in listed))
+    return FrozenMap((preset.name, preset) for preset in listed)
+
+
+def _drivers(drivers: Mapping[str, Driver]) -> FrozenMap[Driver]:
+    return FrozenMap((valid_name(name), driver) for name, driver in drivers.items())
+
+
+def _releases(releases: Iterable[Release]) -> tuple[Release, ...]:
+    return tuple(releases)
+
+
+@attrs.frozen(repr=False)
+class Model:
+    """A community or a set of equations, with parameters. Immutable, and checked when made.
+
+    `criteria` computes what the model's own theory says, for the analysis of that name.
+    `preset` and `removed` record what `with_preset` and `without` have done.
+    """
+
+    dynamics: Community | Equations
+    parameters: FrozenMap[Parameter] = attrs.field(factory=FrozenMap, converter=parameter_map)
+    name: str = attrs.field(default="model", kw_only=True)
+    summary: str = attrs.field(default="", kw_only=True)
+    source: str = attrs.field(default="", kw_only=True)
+    presets: FrozenMap[Preset] = attrs.field(factory=FrozenMap, converter=_presets, kw_only=True)
+    drivers: FrozenMap[Driver] = attrs.field(factory=FrozenMap, converter=_drivers, kw_only=True)
+    releases: tuple[Release, ...] = attrs.field(default=(), converter=_releases, kw_only=True)
+    start: Start | None = attrs.field(default=None, kw_only=True)
+    criteria: Callable[[Model], Criteria] | None = attrs.field(default=None, kw_only=True)
+    preset: str | None = attrs.field(default=None, kw_only=True)
+    removed: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    #: The model as first stated, from which every preset starts. None if this is it.
+    _original: Model | None = attrs.field(default=None, kw_only=True, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.dynamics, Community | Equations):
+            raise InputError("A model's dynamics must be a Community or Equations.")
+        draft = self.dynamics._draft
+        if len(draft.species) > MAX_SPECIES or len(draft.stages) > MAX_STAGES:
+            raise InputError(
+                f"The model has {len(draft.species)} species and {len(draft.stages)} stages; the "
+                f"limits are {MAX_SPECIES} and {MAX_STAGES}. Split it into smaller communities."
+            )
+        names = (*draft.stages, *self.parameters, *self.drivers)
+        refuse_repeats("stage, parameter or driver", names)
+        self._check_releases()
+        self.bind()
+        self._check_signs()
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(self.species)}>"
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self.system.species
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return self.system.stages
+
+    @functools.cached_property
+    def values(self) -> Mapping[str, Any]:
+        """The number or kernel of each constant parameter, and of each kernel's arguments."""
+        values: dict[str, Any] = {}
+        evaluate_constants(self._resolved.constants, values, self.parameters)
+        return FrozenMap(values)
+
+    @functools.cached_property
+    def system(self) -> System:
+        """The states and passages that the model lowers to."""
+        resolved = self._resolved
+        context = Context(
+            constants=frozenset(resolved.constants),
+            kernels=resolved.kernels,
+            varying=FrozenMap(resolved.varying),
+            drivers=tuple(self.drivers),
+            removed=frozenset(self.removed),
+            released=frozenset(release.stage for release in self.releases),
+        )
+        return lower(self.dynamics._draft, self._stated(), context)
+
+    def bind(self) -> BoundSystem:
+        """The system with this model's numbers, as the numerics take it."""
+        return self._bound
+
+    def family(self, *names: str) -> Family:
+        """A fast function from values of the named parameters to the bound system."""
+        names = tuple(map(normalised, names))
+        refuse_repeats("varied parameter", names)
+        model = self
+        for name in names:
+            if name not in model.values:
+                model = model.with_parameters({name: model._stand_in(name)})
+        for name in names:
+            if not isinstance(model.values.get(name), float):
+                arguments = [other for other in self.values if other.startswith(f"{name}.")]
+                remedy = f" Vary one of its arguments: {', '.join(arguments)}." * bool(arguments)
+                raise InputError(f"'{name}' is not a number, so it cannot be varied.{remedy}")
+        model = model._with_values({name: model.values[name] for name in names})
+        return Family(
+            names,
+            model.system,
+            model._resolved,
+            model.values,
+            model.parameters,
+            model.drivers,
+            model.releases,
+        )
+
+    def with_parameters(
+        self, values: Mapping[str, FormulaLike] | None = None, /, **named: FormulaLike
+    ) -> Model:
+        """A copy with other numbers, formulas or kernels.
+
+        A kernel's argument is named like `{"w_E.shape": 3}`.
+        """
+        return self._with_values({**(values or {}), **named})
+
+    def with_preset(self, name: str) -> Model:
+        """The model as first stated, changed by one of its presets."""
+        if name not in self.presets:
+            raise InputError.unknown(f"preset of {self.name}", name, self.presets)
+        preset, original = self.presets[name], self._original or self
+        model = original._with_values(preset.values, preset=name)
+        return model.without(*preset.without)._changed(start=preset.start or original.start)
+
+    def without(self, *species: str) -> Model:
+        """A copy from which the named species are left out."""
+        names, every = tuple(map(normalised, species)), self.dynamics._draft.species
+        for name in names:
+            if name not in every:
+                raise InputError.unknown("species", name, every)
+        removed = tuple(name for name in every if name in names or name in self.removed)
+        if removed == every:
+            raise InputError("That leaves no species. Keep at least one.")
+        return self._changed(removed=removed)
+
+    def evaluate(self, text: FormulaLike, densities: Mapping[str, float] | None = None) -> float:
+        """The value of a formula in the model's parameters, at the given densities."""
+        written = substitute(formula(text), self._resolved.varying)
+        known = {**self.values, **(densities or {})}
+        check_names(written, known)
+        check_kinds(written, self._resolved.kernels)
+        if has_lag(written):
+            raise InputError(f"'{text}' depends on the past, so it has no value at one state.")
+        return float(evaluate(written, known))
+
+    @functools.cached_property
+    def _resolved(self) -> Resolved:
+        return resolve(self.parameters, (*self.dynamics._draft.stages, *self.drivers))
+
+    @functools.cached_property
+    def _bound(self) -> BoundSystem:
+        return bind(self.system, self.values, self.drivers, self.releases)
+
+    def _changed(self, **changes: Any) -> Model:
+        return attrs.evolve(self, original=self._original or self, **changes)
+
+    def _with_values(self, values: Mapping[str, FormulaLike], **changes: Any) -> Model:
+        parameters = dict(self.parameters)
+        # Whole kernels first, so that their arguments may be given in any order.
+        for key, given in sorted(values.items(), key=lambda item: "." in item[0]):
+            name, _, argument = normalised(key).partition(".")
+            if name not in parameters:
+                raise InputError.unknown(f"parameter of {self.name}", name, parameters)
+            with located(f"parameter {key}"):
+                value = formula(given)
+                if argument:
+                    value = with_argument(_kernel_of(name, parameters), argument, value)
+            parameters[name] = attrs.evolve(parameters[name], value=value)
+        return self._changed(parameters=FrozenMap(parameters), **changes)
+
+    def _stand_in(self, name: str) -> Formula:
+        """A value for a kernel's argument that was not given, such as its mean for its rate."""
+        kernel, _, argument = name.partition(".")
+        if not argument or kernel not in self.parameters:
+            if name in self.parameters:
+                return self.parameters[name].value
+            raise InputError.unknown(f"parameter of {self.name}", name, self.values)
+        if (tied := self.parameters[kernel].value).op == "name":
+            return number(self.values.get(f"{tied.value}.{argument}", 1.0))
+        convert = getattr(self.values.get(kernel), "alternative", None)
+        return number(convert(argument) if convert else 1.0)
+
+    def _stated(self) -> tuple[tuple[str, Formula], ...]:
+        if isinstance(self.dynamics, Community):
+            return self.dynamics._rates
+        return tuple((f"equation {name}", right) for name, right in self.dynamics.equations.items())
+
+    def _check_releases(self) -> None:
+        stages = self.dynamics._draft.stages
+        for position, release in enumerate(self.releases, start=1):
+            with located(f"release {position}"):
+                if release.stage not in stages:
+                    raise InputError.unknown("stage", release.stage, stages)
+                for given in release.formulas().values():
+                    check_names(given, self._resolved.constants)
+                    check_kinds(given, self._resolved.kernels)
+        if isinstance(self.dynamics, Community):
+            for stage in self.dynamics._unreached:
+                if all(release.stage != stage for release in self.releases):
+                    raise InputError(
+                        f"stage {stage}: Nothing enters it. Give the stage before it a delay, or "
+                        "name it in another stage's 'next' or an interaction's 'into'."
+                    )
+
+    def _check_signs(self) -> None:
+        """Refuse a life-cycle rate that is negative, or undefined, at every density tried."""
+        if not isinstance(self.dynamics, Community):
+            return
+        stages = self.dynamics._draft.stages
+        trials = [{**self.values, **dict.fromkeys(stages, level)} for level in (1.0, 1e-12, 1e12)]
+        for place, rate in self._stated():
+            written = substitute(rate, self._resolved.varying)
+            if not written.names.issubset(trials[0]) or has_lag(written):
+                continue
+            if not any(0 <= evaluate(written, trial) < float("inf") for trial in trials):
+                raise InputError(
+                    f"{place}: The rate '{rate}' is negative or undefined. It must be 0 or more."
+                )
+
+
+def _kernel_of(name: str, parameters: Mapping[str, Parameter]) -> Formula:
+    """The kernel that a parameter holds or is tied to."""
+    value = parameters[name].value
+    for _ in parameters:
+        if value.op == "name" and value.value in parameters:
+            value = parameters[value.value].value
+    if value.op != "kernel":
+        raise InputError(f"'{name}' is not a kernel with arguments. Set '{name}' itself.")
+    return value

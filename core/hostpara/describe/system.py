@@ -1,0 +1,105 @@
+"""The one form that the numerics see: states and passages, and the numbers bound to them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from hostpara.describe.forcing import Driver, Pulses
+from hostpara.describe.formula import TIME, Formula
+from hostpara.describe.mixture import Mixture
+from hostpara.describe.tabulated import Tabulated
+
+
+@attrs.frozen
+class State:
+    """A density with an equation of its own: its derivative or, in a map, its next value."""
+
+    name: str
+    species: str
+    rate: Formula
+
+
+@attrs.frozen
+class Passage:
+    """Individuals enter at the rate `inflow`, die at the per-capita rate `loss`, or leave.
+
+    Formulas know the number inside as `name` and the rate of leaving as `outflow`. The `kernel`
+    measures time or, with a `pace`, accumulated pace. A passage that a formula makes, such as
+    `delayed(...)`, belongs to no species and may carry values of either sign.
+    """
+
+    name: str
+    outflow: str
+    species: str | None
+    inflow: Formula
+    loss: Formula
+    kernel: Formula
+    pace: Formula | None = None
+    adult: bool = False
+
+
+@attrs.frozen(cache_hash=True)
+class System:
+    """A model's equations, free of parameter values, so that compiled code can be shared.
+
+    `stages` names the densities that results report, in the model's order. `inputs` names the
+    constants in the formulas. `speeds` holds each passage's constant pace, which binding folds
+    into its kernel; a passage's own `pace` is set only where it varies.
+    """
+
+    discrete: bool
+    species: tuple[str, ...]
+    stages: tuple[str, ...]
+    states: tuple[State, ...]
+    passages: tuple[Passage, ...]
+    inputs: tuple[str, ...] = ()
+    input_formulas: tuple[Formula, ...] = ()
+    speeds: tuple[Formula, ...] = ()
+    drivers: tuple[str, ...] = ()
+
+    def formulas(self) -> Iterator[Formula]:
+        """Every formula that is evaluated as the populations change."""
+        for state in self.states:
+            yield state.rate
+        for passage in self.passages:
+            yield from (passage.inflow, passage.loss)
+            if passage.pace is not None:
+                yield passage.pace
+
+    @functools.cached_property
+    def used(self) -> frozenset[str]:
+        """The names that those formulas mention."""
+        return frozenset().union(*(formula.names for formula in self.formulas()))
+
+    @functools.cached_property
+    def owner(self) -> Mapping[str, str]:
+        """The species of each stage."""
+        parts: tuple[State | Passage, ...] = (*self.states, *self.passages)
+        return {part.name: part.species for part in parts if part.species is not None}
+
+    @functools.cached_property
+    def adults(self) -> tuple[str, ...]:
+        """The stages that a start gives: those without a delay, and adults with a lifespan."""
+        juveniles = {passage.name for passage in self.passages if not passage.adult}
+        return tuple(name for name in self.stages if name not in juveniles)
+
+    @property
+    def forced(self) -> bool:
+        """Whether a rate depends on time or on a driver."""
+        return TIME in self.used or bool(self.drivers)
+
+
+@attrs.frozen(eq=False)
+class BoundSystem:
+    """A system with a number for each of its inputs and a kernel for each of its passages."""
+
+    system: System
+    values: NDArray[np.float64]
+    kernels: tuple[Mixture | Tabulated, ...]
+    drivers: tuple[Driver, ...] = ()
+    releases: tuple[Pulses, ...] = ()

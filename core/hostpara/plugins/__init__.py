@@ -1,0 +1,1 @@
+"""The plugin hooks, the registry, and running an analysis."""

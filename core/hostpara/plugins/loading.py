@@ -1,0 +1,25 @@
+"""Getting a model by its name or from a file."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from hostpara.describe.model import Model
+from hostpara.plugins.registry import default_registry
+
+
+def load_model(source: str | os.PathLike[str], *, preset: str | None = None) -> Model:
+    """An installed model by name, or the model in a model file or a saved `result.json`."""
+    registry = default_registry()
+    if isinstance(source, str) and (source in registry.names("model") or not _is_path(source)):
+        model = registry.get("model", source)()
+    else:
+        from hostpara.files.model_file import read_model
+
+        model = read_model(Path(source))
+    return model if preset is None else model.with_preset(preset)
+
+
+def _is_path(source: str) -> bool:
+    return bool(set(source) & set("./\\")) or (len(source) < 256 and Path(source).is_file())

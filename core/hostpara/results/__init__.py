@@ -1,0 +1,1 @@
+"""What analyses return, and the neutral tables and figures that describe it."""

@@ -1,0 +1,107 @@
+"""The base of every result."""
+
+from __future__ import annotations
+
+import abc
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hostpara.errors import InputError
+from hostpara.results.figures import Figure
+from hostpara.results.tables import Table
+
+if TYPE_CHECKING:
+    import matplotlib.axes
+    import matplotlib.figure
+    import pandas
+
+
+class Result(abc.ABC):
+    """What an analysis returns. Define `data` and `tables`; every format follows from them."""
+
+    @abc.abstractmethod
+    def data(self) -> Mapping[str, Any]:
+        """The findings as nested mappings, sequences, arrays, numbers and text."""
+
+    @abc.abstractmethod
+    def tables(self) -> Sequence[Table]:
+        """The findings as tables. The first is the main one: CSV output and sweeps use it."""
+
+    def figures(self) -> Sequence[Figure]:
+        return ()
+
+    def summary(self) -> Sequence[str]:
+        """The findings in a few plain sentences."""
+        return ()
+
+    def notes(self) -> Sequence[str]:
+        """What the method could not establish, or left out."""
+        return ()
+
+    def failure(self) -> str | None:
+        """Why the work stopped short, if it did. What was found until then is still reported."""
+        return None
+
+    def record(self) -> Table:
+        """The rows that stand for this result in a sweep."""
+        return self.tables()[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        """`data` with the notes, as strict JSON values."""
+        found = {**self.data(), "notes": list(self.notes())}
+        if (failure := self.failure()) is not None:
+            found["failure"] = failure
+        return jsonable(found)
+
+    def to_pandas(self, table: str | None = None) -> pandas.DataFrame:
+        """The main table, or the one named, as a data frame."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("This needs pandas. Install it with: pip install pandas") from None
+        chosen = _named("table", self.tables(), table)
+        return pandas.DataFrame(list(chosen.rows), columns=list(chosen.columns))
+
+    def plot(
+        self,
+        axes: matplotlib.axes.Axes | Sequence[matplotlib.axes.Axes] | None = None,
+        *,
+        figure: str | None = None,
+    ) -> matplotlib.figure.Figure:
+        """Draw the first figure, or the one named; its panels go into `axes` if given."""
+        from hostpara.results.plotting import plot
+
+        return plot(_named("figure", self.figures(), figure), axes)
+
+    def _repr_html_(self) -> str:
+        from hostpara.results.html import result_html
+
+        return result_html(self)
+
+
+def _named(kind: str, items: Sequence[Any], name: str | None) -> Any:
+    if not items:
+        raise InputError(f"This result has no {kind}.")
+    by_name = {item.name: item for item in items}
+    if name is not None and name not in by_name:
+        raise InputError.unknown(kind, name, by_name)
+    return items[0] if name is None else by_name[name]
+
+
+def jsonable(value: Any) -> Any:
+    """Strict JSON values: infinities become text, NaN null, and a complex number `[re, im]`."""
+    if isinstance(value, np.ndarray | np.generic):
+        plain = value.dtype.kind in "biu" or (value.dtype.kind == "f" and np.isfinite(value).all())
+        return value.tolist() if plain else jsonable(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, complex):
+        return [jsonable(value.real), jsonable(value.imag)]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value if value is None or isinstance(value, str | int | float) else str(value)

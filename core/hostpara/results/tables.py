@@ -1,0 +1,41 @@
+"""Tables in neutral terms, for the terminal, CSV, HTML and pandas alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import attrs
+
+from hostpara.errors import InputError
+
+#: A cell keeps its type and full precision; each medium formats it. None is an empty cell.
+Cell: TypeAlias = str | float | int | bool | None
+
+
+def _columns(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(names)
+
+
+def _rows(rows: Iterable[Iterable[Any]]) -> tuple[tuple[Cell, ...], ...]:
+    if hasattr(rows, "tolist"):
+        return tuple(map(tuple, rows.tolist()))
+    return tuple(tuple(c.item() if hasattr(c, "item") else c for c in row) for row in rows)
+
+
+@attrs.frozen
+class Table:
+    """Rows under named columns. `name` is short and plain, since it also names a CSV file.
+
+    A `bulk` table, such as a time series, is saved and converted but not printed.
+    """
+
+    name: str
+    title: str
+    columns: tuple[str, ...] = attrs.field(converter=_columns)
+    rows: tuple[tuple[Cell, ...], ...] = attrs.field(converter=_rows)
+    bulk: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if any(len(row) != len(self.columns) for row in self.rows):
+            raise InputError(f"Each row of table '{self.name}' needs {len(self.columns)} cells.")

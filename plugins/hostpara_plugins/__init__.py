@@ -1,0 +1,1 @@
+"""The models, kernels, interactions and analyses that come with hostpara."""
