@@ -145,6 +145,11 @@ def combine(op: str, *args: Formula) -> Formula:
         return first
     if op == "-" and first == ZERO:
         return Formula("neg", (last,))
+    if op == "-" and first == ONE and last.op == "/" and last.args[1].op == "+":
+        # 1 - a/(a + b) loses every digit when b is rare; b/(a + b) loses none.
+        part, whole = last.args
+        if part in whole.args:
+            return Formula("/", (whole.args[whole.args[0] == part], whole))
     return Formula(op, args)
 
 

@@ -1,0 +1,136 @@
+"""The balance equations of one sub-community, in the logarithms of its positive variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hostpara.numerics.equilibria.layout import Balances, Cases, balances_of
+from hostpara.numerics.equilibria.scales import Support, centre_of, support_of
+from hostpara.numerics.symbolic import Differentiated
+from hostpara.numerics.transforms import Floats, Indices
+
+# An absent variable whose rate is 0/0 is tried at this density instead, and its rate must then
+# be below the second number.
+_VANISHING, _NEGLIGIBLE = 1e-30, 1e-9
+
+
+class Balance:
+    """Residuals and Jacobians for many points at once, each under its `owner`'s parameters."""
+
+    def __init__(
+        self, cases: Cases, balances: Balances, present: tuple[str, ...], support: Support
+    ) -> None:
+        layout = cases.layout
+        self.cases, self.balances, self.present, self.support = cases, balances, present, support
+        self.active = active = support.active
+        self.size = len(active)
+        self.signed = balances.signed[active]
+        outputs = active[active >= layout.states] - layout.states
+        self._outputs, self._first = outputs, self.size - len(outputs)
+        self._passages, self._passage = np.unique(layout.passage[outputs], return_inverse=True)
+        self._kernels = cases.kernels.select(self._passages)
+        self._is_outflow = layout.is_outflow[outputs]
+        #: The densities, as opposed to the flows, which follow from them almost linearly.
+        self.densities = np.append(np.ones(self._first, dtype=bool), ~self._is_outflow)
+        adults = layout.system.adults
+        self.follows = np.array([layout.names[at] not in adults for at in active], dtype=bool)
+        self._direct = _entries(balances.compiled, active, active)
+        self._through = _entries(balances.compiled, active, layout.size + outputs)
+        self._loss = _entries(layout.loss_rates, self._passages, active)
+
+    @classmethod
+    def of(cls, cases: Cases, present: Sequence[str], like: int = 0) -> Balance | None:
+        """The balance of a sub-community, or None if its structure rules out an equilibrium.
+
+        It holds for the cases whose inputs have the same signs and zeros as the case `like`.
+        """
+        layout, values = cases.layout, cases.values[like]
+        negative = frozenset(n for n, v in zip(layout.system.inputs, values, strict=True) if v < 0)
+        balances = balances_of(layout, negative)
+        support = support_of(layout, balances, values, present)
+        return None if support is None else cls(cases, balances, tuple(present), support)
+
+    def under(self, cases: Cases) -> Balance:
+        """The same equations under other parameters."""
+        return Balance(cases, self.balances, self.present, self.support)
+
+    def centre(self, case: int) -> Floats:
+        cases = self.cases
+        values, means = cases.values[case], cases.kernels.mean[case]
+        return centre_of(cases.layout, self.balances, values, means, self.active)
+
+    def variables(self, points: Floats) -> Floats:
+        """All of the system's variables, the inactive ones being zero."""
+        full = np.zeros((len(points), self.cases.layout.size))
+        full[:, self.active] = np.exp(points)
+        if self.signed.any():
+            full[:, self.active[self.signed]] = np.sinh(points[:, self.signed])
+        return full
+
+    def points(self, variables: Floats) -> Floats:
+        chosen = variables[:, self.active]
+        return np.where(self.signed, np.arcsinh(chosen), np.log(np.abs(chosen)))
+
+    def __call__(self, points: Floats, owner: Indices) -> tuple[Floats, Floats]:
+        layout, count = self.cases.layout, len(points)
+        variables, values = self.variables(points), self.cases.values[owner]
+        transforms = np.ones((count, layout.size - layout.states))
+        if len(self._outputs):
+            loss, loss_entries = layout.loss_rates.sparse(np.concatenate([variables, values], 1))
+            rest = self._kernels.take(owner).at_rest(loss[:, self._passages])
+            both = np.array(rest)[:, :, self._passage]
+            transforms[:, self._outputs] = np.where(self._is_outflow, both[0], both[1])
+        inputs = np.concatenate([variables, transforms, values], axis=1)
+        residual, entries = self.balances.compiled.sparse(inputs)
+        residual = residual[:, self.active]
+        jacobian = _dense(self._direct, entries, (count, self.size, self.size))
+        if len(self._outputs) and len(self._loss[0]):
+            slope = np.where(self._is_outflow, both[2], both[3])
+            chosen, rows, columns = self._through
+            sensitivity = _dense(self._loss, loss_entries, (count, len(self._passages), self.size))
+            weight = entries[:, chosen] * slope[:, columns]
+            jacobian[:, rows] -= weight[:, :, None] * sensitivity[:, self._passage[columns]]
+        stretch = variables[:, self.active]
+        if self.signed.any():
+            stretch = np.where(self.signed, np.cosh(points), stretch)
+        jacobian *= stretch[:, None, :]
+        if self.support.idle.any():
+            residual[:, self.support.idle] = jacobian[:, self.support.idle] = 0
+        return residual, jacobian
+
+    def keeps_others_out(self, points: Floats, owner: Indices) -> np.ndarray:
+        """Whether the absent species stay at zero, which immigration, for one, would prevent."""
+        layout = self.cases.layout
+        system = layout.system
+        sources = [state.species for state in system.states] + [p.species for p in system.passages]
+        absent = [at for at, name in enumerate(sources) if name and name not in self.present]
+        variables = self.variables(points)
+        income = layout.rates.sparse(self.cases.inputs(variables, owner))[0][:, absent]
+        if np.isnan(income).any():
+            nearly = np.where(variables == 0, _VANISHING, variables)
+            limit = layout.rates.sparse(self.cases.inputs(nearly, owner))[0][:, absent]
+            income[np.isnan(income) & (np.abs(limit) < _NEGLIGIBLE)] = 0
+        return (income == 0).all(axis=1)
+
+
+_Entries = tuple[Indices, Indices, Indices]
+
+
+def _entries(compiled: Differentiated, rows: Indices, columns: Indices) -> _Entries:
+    """Which sparse entries lie in a sub-matrix, and where in it."""
+    every_row, every_column = compiled.rows, compiled.columns
+    chosen = np.flatnonzero(_among(every_row, rows) & _among(every_column, columns))
+    at_row = np.searchsorted(rows, every_row[chosen])
+    return chosen, at_row, np.searchsorted(columns, every_column[chosen])
+
+
+def _among(items: Indices, wanted: Indices) -> np.ndarray:
+    return (items[:, None] == wanted).any(axis=1)
+
+
+def _dense(where: _Entries, entries: Floats, shape: tuple[int, int, int]) -> Floats:
+    matrix = np.zeros(shape)
+    matrix[:, where[1], where[2]] = entries[:, where[0]]
+    return matrix

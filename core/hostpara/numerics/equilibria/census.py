@@ -1,0 +1,178 @@
+"""Every equilibrium of a system, by sub-community."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from hostpara.describe.system import BoundSystem, System
+from hostpara.errors import InputError
+from hostpara.numerics.equilibria.balance import Balance
+from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.newton import Found
+from hostpara.numerics.equilibria.search import Solutions, between, classify, extend, scatter
+from hostpara.numerics.transforms import Floats
+from hostpara.results.progress import progress
+
+_STARTS_PER_SPECIES = 48
+_MOST_ROUNDS = 4
+
+
+@attrs.frozen(eq=False)
+class Equilibrium:
+    """A steady state: `state` by stage, and `values` of every state, outflow and occupancy.
+
+    `dimension` is 0 for an isolated equilibrium; otherwise this is one point of a line (1) or a
+    surface of them. A `degenerate` one is isolated but lies at a fold.
+    """
+
+    label: str
+    present: tuple[str, ...]
+    state: Mapping[str, float]
+    values: Mapping[str, float]
+    dimension: int = 0
+    degenerate: bool = False
+
+
+@attrs.frozen(eq=False)
+class Census:
+    """The isolated `equilibria`, one point of each of the `continua`, and any doubts."""
+
+    equilibria: tuple[Equilibrium, ...]
+    continua: tuple[Equilibrium, ...]
+    notes: tuple[str, ...]
+
+    def labelled(self, label: str) -> Equilibrium:
+        by_label = {found.label: found for found in (*self.equilibria, *self.continua)}
+        if label not in by_label:
+            raise InputError.unknown("equilibrium", label, by_label)
+        return by_label[label]
+
+
+def subsets(species: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    for size in range(len(species) + 1):
+        yield from itertools.combinations(species, size)
+
+
+@np.errstate(all="ignore")
+def find_equilibria(bound: BoundSystem, present: Sequence[str] | None = None) -> Census:
+    """Search each subset of species, or only the one `present`, for its equilibria.
+
+    Newton's method runs in logarithms from scattered starts, from the place where each solution's
+    curvature predicts a second one, and from between solutions; more rounds follow for as long
+    as one finds something new. Each equilibrium balances to a relative 1e-11. No search can prove
+    that there are no others.
+    """
+    system, cases = bound.system, Cases.of([bound])
+    wanted = subsets(system.species)
+    if present is not None:
+        wanted = iter([tuple(name for name in system.species if name in present)])
+    isolated: list[Equilibrium] = []
+    continua: list[Equilibrium] = []
+    notes = []
+    with progress("Searching sub-communities", 2 ** len(system.species)) as advance:
+        for subset in wanted:
+            if (balance := Balance.of(cases, subset)) is not None:
+                solutions, settled = solve(balance)
+                points, lines = describe(balance, solutions)
+                isolated += points
+                continua += lines
+                if not settled and not lines:
+                    notes.append(
+                        f"The search with {'+'.join(subset)} present was still finding new "
+                        "equilibria when it stopped, so there may be more."
+                    )
+            advance(1)
+    if bound.releases:
+        notes.append("These are the equilibria without the model's releases.")
+    return Census(tuple(isolated), tuple(continua), tuple(notes))
+
+
+def solve(balance: Balance) -> tuple[Solutions, bool]:
+    """The solutions for a single case, and whether the last round of the search added none."""
+    case = np.zeros(1, dtype=np.intp)
+    if not balance.size:
+        return classify(balance, Found(np.empty((1, 0)), case), np.empty((1, 0))), True
+    centre = balance.centre(0)[None]
+    count = _STARTS_PER_SPECIES * max(len(balance.present), 1)
+    nothing = Found(np.empty((0, balance.size)), case[:0])
+    solutions = classify(
+        balance, extend(balance, nothing, scatter(balance, case, centre, count)), centre
+    )
+    for round_number in range(1, _MOST_ROUNDS + 1):
+        found = solutions.isolated
+        if len(found.owner) < 2 or len(solutions.continua.owner):
+            return solutions, True
+        more = extend(balance, found, between(found), 25)
+        if len(found.owner) > 4 or round_number > 1:
+            shifted = centre + 0.37 * round_number
+            more = extend(balance, more, scatter(balance, case, shifted, count << round_number))
+        solutions = classify(balance, more, centre)
+        if len(solutions.isolated.owner) <= len(found.owner):
+            return solutions, True
+    return solutions, False
+
+
+def describe(balance: Balance, found: Solutions) -> tuple[list[Equilibrium], list[Equilibrium]]:
+    """Labelled equilibria and continua, from the solutions for a single case."""
+    system = balance.cases.layout.system
+    points = [
+        attrs.evolve(point, degenerate=bool(flag))
+        for point, flag in zip(
+            equilibria_at(balance, found.isolated), found.degenerate, strict=True
+        )
+    ]
+    lines = [
+        attrs.evolve(point, dimension=int(size))
+        for point, size in zip(
+            equilibria_at(balance, found.continua), found.dimensions, strict=True
+        )
+    ]
+    whole = balance.present == system.species
+    stem = "coexistence" if whole else community_label(balance.present)
+    return _numbered(system, points, stem, always=whole), _numbered(system, lines, f"{stem}-line")
+
+
+def community_label(present: Sequence[str]) -> str:
+    return "+".join(present) or "empty"
+
+
+def _numbered(
+    system: System, found: list[Equilibrium], stem: str, *, always: bool = False
+) -> list[Equilibrium]:
+    def order(equilibrium: Equilibrium) -> list[float]:
+        # Rounded, so that round-off cannot decide between densities that are equal.
+        return [
+            float(f"{equilibrium.state[name]:.8e}") for name in (*system.adults, *system.stages)
+        ]
+
+    return [
+        attrs.evolve(point, label=f"{stem}-{number}" if always or len(found) > 1 else stem)
+        for number, point in enumerate(sorted(found, key=order), start=1)
+    ]
+
+
+def equilibria_at(balance: Balance, found: Found) -> list[Equilibrium]:
+    system = balance.cases.layout.system
+    names, rows = all_values(balance, found)
+    listed = [dict(zip(names, row, strict=True)) for row in rows.tolist()]
+    label = community_label(balance.present)
+    return [
+        Equilibrium(label, balance.present, {name: values[name] for name in system.stages}, values)
+        for values in listed
+    ]
+
+
+def all_values(balance: Balance, found: Found) -> tuple[list[str], Floats]:
+    """The name and value of every state, outflow and occupancy."""
+    layout = balance.cases.layout
+    passages = layout.system.passages
+    variables = balance.variables(found.points)
+    flows = np.concatenate(balance.cases.passage_flows(variables, found.owner), axis=1)
+    living = [passage.species in (None, *balance.present) for passage in passages] * 2
+    names = [*layout.names[: layout.states], *(p.outflow for p in passages)]
+    names += [passage.name for passage in passages]
+    return names, np.concatenate([variables[:, : layout.states], np.where(living, flows, 0)], 1)

@@ -1,0 +1,209 @@
+"""The exact characteristic matrix of the integral form, for many equilibria at once.
+
+Its rows are those of the variables. A state has λ - F'; a passage's outflow has
+1 - R' Π(d + λ) + R d' (Π(d) - Π(d + λ))/λ, and its occupancy the same with Γ for Π. The determinant
+vanishes only where the population has a mode, since no equation was differentiated.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import attrs
+import numpy as np
+
+from hostpara.numerics.equilibria.layout import Cases, Layout
+from hostpara.numerics.transforms import Floats, Indices, KernelStack, Numbers, Response
+
+# A derivative that is undefined at zero density is tried at these two densities instead.
+_RARE, _RARER = 1e-15, 1e-30
+
+
+@attrs.frozen(eq=False)
+class Characteristic:
+    """Δ(λ) = diag(λ for states, 1 otherwise) - direct - T(λ) by_inflow + T'(λ) by_loss.
+
+    Arrays have a first axis of equilibria. Rows and columns are scaled by `scale`, which leaves
+    the roots alone and takes the units of density out.
+    """
+
+    variables: Indices  # in the layout
+    states: int
+    direct: Floats
+    by_inflow: Floats  # only the rows after the states, as with the next three
+    by_loss: Floats
+    passage: Indices  # in `kernels`
+    is_outflow: np.ndarray
+    kernels: KernelStack
+    loss: Floats
+    pace: Floats
+    scale: Floats
+
+    def __len__(self) -> int:
+        return len(self.direct)
+
+    @property
+    def size(self) -> int:
+        return len(self.variables)
+
+    @functools.cached_property
+    def rest(self) -> Response:
+        return self.kernels.at_rest(self.loss)
+
+    @functools.cached_property
+    def span(self) -> Floats:
+        """The total of the delays, which bounds how fast the determinant turns with frequency."""
+        return (self.kernels.span / self.pace).sum(axis=1)
+
+    @functools.cached_property
+    def floor(self) -> Floats:
+        """The determinant is analytic, and can be trusted, to the right of this."""
+        return ((self.kernels.reach - self.loss) * self.pace).max(axis=1, initial=-np.inf)
+
+    @functools.cached_property
+    def rate(self) -> Floats:
+        """A typical rate: the geometric mean of the states' turnovers and the stages' speeds."""
+        turnover = np.abs(self.direct[:, : self.states]).max(axis=2, initial=0)
+        rates = np.concatenate([turnover, self.pace / self.kernels.mean], axis=1)
+        rates[~np.isfinite(rates)] = 0
+        counted = rates > 1e-12 * rates.max(axis=1, keepdims=True, initial=0)
+        logarithms = np.log(np.where(counted, rates, 1))
+        return np.exp(logarithms.sum(axis=1) / np.maximum(counted.sum(axis=1), 1))
+
+    def take(self, rows: Indices) -> Characteristic:
+        arrays = ("direct", "by_inflow", "by_loss", "loss", "pace", "scale")
+        chosen = {name: getattr(self, name)[rows] for name in arrays}
+        return attrs.evolve(self, kernels=self.kernels.take(rows), **chosen)
+
+    def blocks(self) -> list[Characteristic]:
+        """The groups of variables that feed back on each other, the smallest first."""
+        linked = (self.direct != 0).any(axis=0)
+        linked[self.states :] |= ((self.by_inflow != 0) | (self.by_loss != 0)).any(axis=0)
+        for _ in range(self.size.bit_length()):
+            linked = linked | (linked @ linked)
+        looped = np.diagonal(linked) | (np.arange(self.size) < self.states)
+        together = (linked & linked.T) | np.eye(self.size, dtype=bool)
+        groups = {tuple(np.flatnonzero(row)) for row in together[looped]}
+        return [self.block(np.array(g)) for g in sorted(groups, key=lambda g: (len(g), g))]
+
+    def block(self, members: Indices) -> Characteristic:
+        outputs = members[members >= self.states] - self.states
+        passages, passage = np.unique(self.passage[outputs], return_inverse=True)
+        return Characteristic(
+            variables=self.variables[members],
+            states=len(members) - len(outputs),
+            direct=self.direct[:, members[:, None], members],
+            by_inflow=self.by_inflow[:, outputs[:, None], members],
+            by_loss=self.by_loss[:, outputs[:, None], members],
+            passage=passage,
+            is_outflow=self.is_outflow[outputs],
+            kernels=self.kernels.select(passages),
+            loss=self.loss[:, passages],
+            pace=self.pace[:, passages],
+            scale=self.scale[:, members],
+        )
+
+    def response(self, growth: Numbers, owner: Indices | None = None) -> Response:
+        """Each passage's response, with a row for each growth rate."""
+        rows = self._rows(owner)
+        rest = Response(*(part[rows] for part in self.rest))
+        shift = growth[:, None] / self.pace[rows]
+        return self.kernels.take(owner).respond(self.loss[rows], rest, shift)
+
+    def by_variable(self, response: Response) -> tuple[Numbers, Numbers]:
+        """T and T' for each row after the states."""
+        outflow, occupancy, outflow_slope, occupancy_slope = (r[:, self.passage] for r in response)
+        level = np.where(self.is_outflow, outflow, occupancy)
+        return level, np.where(self.is_outflow, outflow_slope, occupancy_slope)
+
+    def matrix(self, growth: Numbers, owner: Indices | None = None) -> Numbers:
+        """Δ at each growth rate. Without `owner`, rates and equilibria pair up in order."""
+        rows, states = self._rows(owner), self.states
+        matrix = np.empty((len(growth), self.size, self.size), dtype=growth.dtype)
+        matrix[:] = -self.direct[rows]
+        diagonal = np.einsum("ijj->ij", matrix)
+        diagonal[:, :states] += growth[:, None]
+        if states < self.size:
+            diagonal[:, states:] += 1
+            level, slope = self.by_variable(self.response(growth, owner))
+            matrix[:, states:] += slope[:, :, None] * self.by_loss[rows]
+            matrix[:, states:] -= level[:, :, None] * self.by_inflow[rows]
+        return matrix
+
+    def determinant(self, growth: Numbers, owner: Indices | None = None) -> Numbers:
+        batch = max(2_000_000 // self.size**2, 1)
+        if len(growth) <= batch or (owner is None and len(self) > 1):
+            return np.linalg.det(self.matrix(growth, owner))
+        cuts = [slice(at, at + batch) for at in range(0, len(growth), batch)]
+        return np.concatenate(
+            [self.determinant(growth[cut], None if owner is None else owner[cut]) for cut in cuts]
+        )
+
+    def _rows(self, owner: Indices | None) -> Indices | slice:
+        return slice(None) if owner is None or len(self) == 1 else owner
+
+
+def linearise(cases: Cases, variables: Floats, owner: Indices) -> Characteristic:
+    """The characteristic matrices at equilibria, given as rows of the layout's variables."""
+    layout, count = cases.layout, len(cases.layout.system.passages)
+    values, jacobian = _derivatives(cases, variables, owner)
+    inflow, loss, pace = np.split(values[:, layout.states :], 3, axis=1)
+    # A rate that is 0/0 where its species is absent acts on nobody.
+    inflow, loss = np.nan_to_num(inflow), np.where(np.isnan(loss), 0, loss)
+    rows = layout.states + layout.passage
+    speed = np.where(layout.is_outflow, pace[:, layout.passage], 1)[:, :, None]
+    outflow = np.where(layout.is_outflow, variables[:, layout.states :], 0)[:, :, None]
+    direct = np.concatenate(
+        [jacobian[:, : layout.states], outflow / speed * jacobian[:, rows + 2 * count]], axis=1
+    )
+    entering = inflow[:, layout.passage, None]
+    by_loss = np.where(entering == 0, 0, speed * entering * jacobian[:, rows + count])
+    scale = np.where(variables > 0, variables, 1.0)
+    similar = scale[:, None, :] / scale[:, :, None]
+    absent = variables == 0
+    # The absent cannot be affected by the present, so their effect on them changes no root.
+    apart = ~absent[:, :, None] & absent[:, None, :] & _closed(jacobian, layout, absent)
+    similar = np.where(apart, 0, similar)
+    tail = similar[:, layout.states :]
+    return Characteristic(
+        variables=np.arange(layout.size),
+        states=layout.states,
+        direct=_scaled(direct, similar),
+        by_inflow=_scaled(speed * jacobian[:, rows], tail),
+        by_loss=_scaled(by_loss, tail),
+        passage=layout.passage,
+        is_outflow=layout.is_outflow,
+        kernels=cases.kernels.take(owner),
+        loss=loss,
+        pace=pace,
+        scale=scale,
+    )
+
+
+def _scaled(entries: Floats, factor: Floats) -> Floats:
+    return np.where(factor == 0, 0, entries * factor)
+
+
+def _closed(jacobian: Floats, layout: Layout, absent: np.ndarray) -> np.ndarray:
+    """Whether, at each equilibrium, nothing present feeds what is absent."""
+    income = jacobian[:, np.append(np.arange(layout.states), layout.states + layout.passage)]
+    fed = (income != 0) & absent[:, :, None] & ~absent[:, None, :]
+    return ~fed.any(axis=(1, 2))[:, None, None]
+
+
+def _derivatives(cases: Cases, variables: Floats, owner: Indices) -> tuple[Floats, Floats]:
+    """Rates and their Jacobian, taking the limit from inside where a density of zero has none."""
+    rates = cases.layout.rates
+    values, jacobian = rates(cases.inputs(variables, owner))
+    undefined = ~np.isfinite(jacobian) & (variables == 0).any(axis=1)[:, None, None]
+    if undefined.any():
+        unit = variables.max(axis=1, keepdims=True)
+        unit[unit == 0] = 1
+        rare, rarer = (
+            rates(cases.inputs(np.where(variables == 0, level * unit, variables), owner))[1]
+            for level in (_RARE, _RARER)
+        )
+        trend = np.abs(rarer) / np.abs(rare)
+        limit = np.where(trend > 1 + 1e-7, np.inf * rarer, np.where(trend < 1 - 1e-7, 0, rarer))
+        jacobian = np.where(undefined, limit, jacobian)
+    return values, jacobian

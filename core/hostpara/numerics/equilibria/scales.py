@@ -1,0 +1,121 @@
+"""Which variables can be positive in a sub-community, and roughly how large they are.
+
+Formulas are read for their order of magnitude. Terms that are added should be alike in size, the
+argument of an exponential should be about 1, and so should a loss rate times a stage's duration.
+These wishes are linear in the logarithms of the densities; their least-squares answer moves with
+the units of density and time, so the search that starts from it does not depend on them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from hostpara.describe.formula import Formula, calculate
+from hostpara.numerics.equilibria.layout import Balances, Layout
+from hostpara.numerics.transforms import Floats, Indices
+
+#: An exact constant, or the coefficients of log|x| in the logarithms of the variables and 1.
+Magnitude: TypeAlias = float | Floats
+
+
+@attrs.frozen(eq=False)
+class Support:
+    """The `active` variables of a sub-community; `idle` ones among them neither gain nor lose."""
+
+    active: Indices
+    idle: np.ndarray
+
+
+def support_of(
+    layout: Layout, balances: Balances, values: Floats, present: Collection[str]
+) -> Support | None:
+    """The variables that have an income, or None if a species has none or one has no outgoings."""
+    active = [at for at, owner in enumerate(layout.species) if owner is None or owner in present]
+    while True:
+        reader = _Reader(layout, balances, values, active)
+        none = {at: [_is_zero(reader.read(part)) for part in balances.parts[at]] for at in active}
+        starved = [at for at, (gain, loss) in none.items() if gain and not loss]
+        if not starved:
+            break
+        active = [at for at in active if at not in starved]
+    living = {layout.species[at] for at in active}
+    if not living.issuperset(present) or any(loss and not gain for gain, loss in none.values()):
+        return None
+    return Support(np.array(active, dtype=np.intp), np.array([none[at][0] for at in active], bool))
+
+
+def centre_of(
+    layout: Layout, balances: Balances, values: Floats, means: Floats, active: Indices
+) -> Floats:
+    """The logarithms of typical values of the active variables."""
+    reader = _Reader(layout, balances, values, list(active))
+    for name, position, outflow in zip(
+        balances.transforms, layout.passage, layout.is_outflow, strict=True
+    ):
+        reader.names[name] = 1.0 if outflow else float(means[position])
+    for at in active:
+        reader.alike(*map(reader.read, balances.parts[at]))
+    for position in {layout.passage[at - layout.states] for at in active if at >= layout.states}:
+        loss = reader.read(layout.losses[position], constants=False)
+        if means[position] > 0:
+            reader.alike(loss, 1 / float(means[position]))
+    wishes = np.array(reader.wishes).reshape(-1, len(active) + 1)
+    wishes = wishes[np.isfinite(wishes).all(axis=1)]
+    centre = np.linalg.lstsq(wishes[:, :-1], -wishes[:, -1], rcond=None)[0]
+    return np.where(balances.signed[active], 0.0, centre)
+
+
+def _is_zero(magnitude: Magnitude) -> bool:
+    return isinstance(magnitude, float) and magnitude == 0
+
+
+class _Reader:
+    def __init__(self, layout: Layout, balances: Balances, values: Floats, active: list[int]):
+        self.basis = np.eye(len(active) + 1)
+        self.names: dict[str, Magnitude] = {
+            **dict.fromkeys(layout.names, 0.0),
+            **dict.fromkeys(balances.transforms, 1.0),
+            **dict(zip(layout.system.inputs, values.tolist(), strict=True)),
+            **{layout.names[at]: self.basis[k] for k, at in enumerate(active)},
+        }
+        self.wishes: list[Floats] = []
+
+    def read(self, formula: Formula, *, constants: bool = True) -> Magnitude:
+        """Without `constants`, a sum's constant terms are passed over."""
+        op = formula.op
+        if op in ("name", "number"):
+            return self.names[formula.value] if op == "name" else formula.value
+        additive = op in ("+", "-")
+        args = [self.read(arg, constants=constants or not additive) for arg in formula.args]
+        if (op == "*" and any(map(_is_zero, args))) or (op == "/" and _is_zero(args[0])):
+            return 0.0
+        varying = [arg for arg in args if not isinstance(arg, float)]
+        if not varying:
+            return float(calculate(op, *args))  # type: ignore[arg-type]
+        if additive or op in ("min", "max"):
+            terms = [self.logarithm(arg) for arg in (args if constants else varying)]
+            terms = [term for term in terms if np.isfinite(term[-1])] or varying
+            self.wishes.extend(term - terms[0] for term in terms[1:])
+            return sum(terms[1:], terms[0]) / len(terms)
+        first, last = self.logarithm(args[0]), self.logarithm(args[-1])
+        if op in ("*", "/"):
+            return first + last if op == "*" else first - last
+        if op in ("neg", "abs", "sqrt"):
+            return first / 2 if op == "sqrt" else first
+        if op == "^" and isinstance(args[1], float):
+            return first * args[1]
+        self.wishes.append(last)
+        return 0 * self.basis[-1]
+
+    def alike(self, first: Magnitude, second: Magnitude) -> None:
+        self.wishes.append(self.logarithm(first) - self.logarithm(second))
+
+    def logarithm(self, magnitude: Magnitude) -> Floats:
+        if not isinstance(magnitude, float):
+            return magnitude
+        return self.basis[-1] * (math.log(abs(magnitude)) if magnitude else math.nan)

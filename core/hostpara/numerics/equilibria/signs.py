@@ -1,0 +1,62 @@
+"""Splitting a formula into what it adds and what it takes away."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import TypeAlias
+
+from hostpara.describe.formula import ONE, ZERO, Formula, combine, number
+
+Parts: TypeAlias = tuple[Formula, Formula]
+
+
+def split(formula: Formula, negative: Collection[str], signed: Collection[str]) -> Parts:
+    """Two formulas that are never negative and whose difference is `formula`.
+
+    Names are taken to be non-negative, apart from the `negative` ones and the `signed` ones,
+    whose sign is unknown.
+    """
+    op = formula.op
+    if op == "number":
+        return (formula, ZERO) if formula.value >= 0 else (ZERO, number(-formula.value))
+    if op == "name" and formula.value not in signed:
+        return (ZERO, -formula) if formula.value in negative else (formula, ZERO)
+    parts = [split(arg, negative, signed) for arg in formula.args]
+    if _never_negative(formula, parts):
+        return formula, ZERO
+    if op == "neg":
+        return parts[0][::-1]
+    if op in ("+", "-"):
+        (up, down), other = parts[0], parts[1][:: 1 if op == "+" else -1]
+        return up + other[0], down + other[1]
+    if op == "*":
+        return _product(*parts)
+    if op == "/":
+        below = formula.args[1]
+        if parts[1][1] == ZERO:
+            return parts[0][0] / below, parts[0][1] / below
+        up, down = _product(*parts)
+        return up / below**2, down / below**2
+    # Any other value x is (r + x)/2 - (r - x)/2 with r = sqrt(x^2 + 1), which is smooth.
+    radius = combine("sqrt", formula**2 + 1)
+    return (radius + formula) / 2, (radius - formula) / 2
+
+
+def _product(first: Parts, second: Parts) -> Parts:
+    return first[0] * second[0] + first[1] * second[1], first[0] * second[1] + first[1] * second[0]
+
+
+def _never_negative(formula: Formula, parts: list[Parts]) -> bool:
+    op, args = formula.op, formula.args
+    positive = [down == ZERO for _, down in parts]
+    if op in ("exp", "sqrt", "abs"):
+        return True
+    if op in ("+", "*", "/", "min", "tanh"):
+        return all(positive)
+    if op == "max":
+        return any(positive)
+    if op == "^":
+        return positive[0] or (args[1].op == "number" and args[1].value % 2 != 1)
+    # Splitting 1 - exp(-x) would leave two parts that nearly cancel wherever x is small.
+    saturating = op == "-" and args[0] == ONE and args[1].op == "exp"
+    return saturating and split(args[1].args[0], (), ())[0] == ZERO

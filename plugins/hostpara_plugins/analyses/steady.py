@@ -1,0 +1,85 @@
+"""What the analyses of equilibria share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+import hostpara as hp
+
+
+class NeedsConstantRates:
+    """A base for analyses that do not apply to a forced model."""
+
+    def objection(self, model: hp.Model) -> str | None:
+        if model.system.forced:
+            return "its rates depend on time or on a driver, so it has no equilibria."
+        return None
+
+
+@attrs.frozen(eq=False)
+class SteadyState:
+    """An equilibrium with its stability.
+
+    `roots` are rightmost first; for a map they are multipliers, largest first. `invasion` gives
+    each absent species' growth rate when rare.
+    """
+
+    label: str
+    present: tuple[str, ...]
+    state: Mapping[str, float]
+    stability: str
+    reason: str
+    unstable_roots: int
+    roots: NDArray[np.complex128]
+    invasion: Mapping[str, float]
+    confirmed: bool
+    complete_above: float
+
+    @property
+    def leading(self) -> complex:
+        return complex(self.roots[0]) if len(self.roots) else complex(math.nan, math.nan)
+
+    def data(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def doubts(self) -> Iterator[str]:
+        if self.stability == "undetermined":
+            yield (
+                f"The stability of {self.label} is undetermined: a rate has no derivative there, "
+                "or the roots near the axis could not be counted."
+            )
+        elif not self.confirmed:
+            yield f"At {self.label}, two methods did not confirm the count of unstable roots."
+        elif not len(self.roots) and self.complete_above > -math.inf:
+            yield (
+                f"At {self.label} no root lies right of {self.complete_above:.3g}: the tail of a "
+                "kernel, not a root, sets how fast disturbances fade."
+            )
+
+
+def assess(bound: hp.BoundSystem, equilibrium: Any, count: int) -> SteadyState:
+    from hostpara.numerics.equilibria import spectrum
+
+    found = spectrum(bound, equilibrium, count)
+    return SteadyState(
+        equilibrium.label,
+        equilibrium.present,
+        equilibrium.state,
+        found.stability,
+        found.reason,
+        found.unstable_roots,
+        found.roots,
+        found.invasion,
+        found.confirmed,
+        found.complete_above,
+    )
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count or 'no'} {one if count == 1 else many or one + 's'}"
