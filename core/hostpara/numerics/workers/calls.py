@@ -67,7 +67,8 @@ def pack(value: object) -> bytes:
         Pickler(packed).dump(value)
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
-            f"The work cannot be copied to another process: {error}. Use one worker."
+            f"The work cannot be copied to another process: {error}. "
+            "Open files, locks and the like inside the function that uses them."
         ) from error
     return packed.getvalue()
 

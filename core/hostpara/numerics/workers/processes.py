@@ -87,7 +87,7 @@ class Processes(ThreadPoolExecutor):
                 return self._ask(pickle.dumps((os.getpid, (), {})))
             except WorkerLost as error:
                 reason = error
-        raise ComputationError(f"No worker could be started. {reason} Try with one worker.")
+        raise ComputationError(f"No worker could be started. {reason}")
 
     def _ask(self, request: bytes) -> Any:
         process = self._by_thread[threading.get_ident()]
