@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hostpara.describe.forcing import Driver, Release
+from hostpara.describe.forcing import Driver, Pulses, Release
 from hostpara.describe.formula import evaluate
 from hostpara.describe.kernel import DelayKernel
 from hostpara.describe.mixture import Mixture
@@ -26,20 +26,28 @@ def bind(
     drivers: Mapping[str, Driver],
     releases: Sequence[Release],
 ) -> BoundSystem:
-    kernels = []
-    for passage, speed in zip(system.passages, system.speeds, strict=True):
-        try:
-            kernels.append(_realise(evaluate(passage.kernel, values), evaluate(speed, values)))
-        except InputError as error:
-            place = f"stage {passage.name}" if passage.species else passage.outflow
-            raise InputError(f"{place}: {error}") from None
     return BoundSystem(
         system,
         np.array([evaluate(formula, values) for formula in system.input_formulas], dtype=float),
-        tuple(kernels),
+        tuple(_kernel(system, position, values) for position in range(len(system.passages))),
         tuple(drivers[name] for name in system.drivers),
-        tuple(release.bind(values) for release in releases if release.stage in system.stages),
+        _pulses(system, releases, values),
     )
+
+
+def _pulses(
+    system: System, releases: Sequence[Release], values: Mapping[str, Any]
+) -> tuple[Pulses, ...]:
+    return tuple(release.bind(values) for release in releases if release.stage in system.stages)
+
+
+def _kernel(system: System, position: int, values: Mapping[str, Any]) -> Mixture | Tabulated:
+    passage = system.passages[position]
+    try:
+        return _realise(evaluate(passage.kernel, values), evaluate(system.speeds[position], values))
+    except InputError as error:
+        place = f"stage {passage.name}" if passage.species else passage.outflow
+        raise InputError(f"{place}: {error}") from None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -59,18 +67,17 @@ class Family:
     def __init__(
         self,
         names: tuple[str, ...],
-        system: System,
+        bound: BoundSystem,
         resolved: Resolved,
         values: Mapping[str, Any],
         parameters: Mapping[str, Parameter],
-        drivers: Mapping[str, Driver],
         releases: Sequence[Release],
     ) -> None:
         self.names = names
-        self.system = system
+        self.system = system = bound.system
         self._values = dict(values)
         self._parameters = dict(parameters)
-        self._drivers = drivers
+        self._bound = bound
         self._releases = releases
         changed = set(names)
         self._dependent = {}
@@ -78,6 +85,12 @@ class Family:
             if name not in changed and not changed.isdisjoint(formula.names):
                 changed.add(name)
                 self._dependent[name] = formula
+        self._inputs = [at for at, f in enumerate(system.input_formulas) if f.names & changed]
+        self._kernels = [
+            at
+            for at, (passage, speed) in enumerate(zip(system.passages, system.speeds, strict=True))
+            if (passage.kernel.names | speed.names) & changed
+        ]
 
     @property
     def current(self) -> tuple[float, ...]:
@@ -91,4 +104,10 @@ class Family:
             if name in self._parameters:
                 check_range(self._parameters[name], value)
         evaluate_constants(self._dependent, values, self._parameters)
-        return bind(self.system, values, self._drivers, self._releases)
+        system, inputs, kernels = self.system, self._bound.values.copy(), list(self._bound.kernels)
+        for at in self._inputs:
+            inputs[at] = evaluate(system.input_formulas[at], values)
+        for at in self._kernels:
+            kernels[at] = _kernel(system, at, values)
+        pulses = _pulses(system, self._releases, values)
+        return BoundSystem(system, inputs, tuple(kernels), self._bound.drivers, pulses)

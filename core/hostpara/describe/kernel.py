@@ -144,6 +144,11 @@ def statistic(name: str, kernel: DelayKernel, at: float) -> float:
         return 1 - float(kernel.survival(at))
     if not 0 < at < 1:
         raise InputError(f"quantile() needs a probability between 0 and 1, not {at:g}.")
+    form = kernel.realisation()
+    if isinstance(form, Mixture) and len(form.weights) == 1:
+        from scipy.special import gammaincinv
+
+        return float(form.shifts[0] + np.nan_to_num(gammaincinv(form.shapes, at) / form.rates)[0])
     low, high = 0.0, kernel.mean / (1 - at)  # Markov's inequality
     # Sixteen-fold sections reach the last bit, which matters at an atom: cdf must count it.
     for _ in range(40):

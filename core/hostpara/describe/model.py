@@ -141,13 +141,7 @@ class Model:
                 raise InputError(f"'{name}' is not a number, so it cannot be varied.{remedy}")
         model = model._with_values({name: model.values[name] for name in names})
         return Family(
-            names,
-            model.system,
-            model._resolved,
-            model.values,
-            model.parameters,
-            model.drivers,
-            model.releases,
+            names, model.bind(), model._resolved, model.values, model.parameters, model.releases
         )
 
     def with_parameters(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -83,3 +83,7 @@ def assess(bound: hp.BoundSystem, equilibrium: Any, count: int) -> SteadyState:
 
 def counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count or 'no'} {one if count == 1 else many or one + 's'}"
+
+
+def label_of(present: Iterable[str]) -> str:
+    return "+".join(present) or "empty"

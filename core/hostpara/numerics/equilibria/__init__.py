@@ -1,6 +1,11 @@
 """Equilibria and their stability, for any system whose rates do not depend on time."""
 
 from hostpara.numerics.equilibria.census import Census, Equilibrium, find_equilibria
+from hostpara.numerics.equilibria.elasticity import elasticities
 from hostpara.numerics.equilibria.spectrum import Spectrum, mode, spectrum
+from hostpara.numerics.equilibria.survey import Outcome, stable_communities
 
-__all__ = ["Census", "Equilibrium", "Spectrum", "find_equilibria", "mode", "spectrum"]
+__all__ = [
+    "Census", "Equilibrium", "Outcome", "Spectrum", "elasticities", "find_equilibria", "mode",
+    "spectrum", "stable_communities",
+]  # fmt: skip

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -44,17 +46,20 @@ class Balance:
     def of(cls, cases: Cases, present: Sequence[str], like: int = 0) -> Balance | None:
         """The balance of a sub-community, or None if its structure rules out an equilibrium.
 
-        It holds for the cases whose inputs have the same signs and zeros as the case `like`.
+        It holds for the cases whose inputs have the same zeros as the case `like`.
         """
-        layout, values = cases.layout, cases.values[like]
-        negative = frozenset(n for n, v in zip(layout.system.inputs, values, strict=True) if v < 0)
-        balances = balances_of(layout, negative)
-        support = support_of(layout, balances, values, present)
+        layout, names = cases.layout, cases.layout.system.inputs
+        below, above = (cases.values < 0).any(axis=0), (cases.values > 0).any(axis=0)
+        negative, either = (frozenset(compress(names, below & side)) for side in (~above, above))
+        balances = balances_of(layout, negative, either)
+        support = support_of(layout, balances, cases.values[like], present)
         return None if support is None else cls(cases, balances, tuple(present), support)
 
     def under(self, cases: Cases) -> Balance:
         """The same equations under other parameters."""
-        return Balance(cases, self.balances, self.present, self.support)
+        other = copy.copy(self)
+        other.cases, other._kernels = cases, cases.kernels.select(self._passages)
+        return other
 
     def centre(self, case: int) -> Floats:
         cases = self.cases

@@ -24,6 +24,7 @@ class Winding(NamedTuple):
     count: Indices
     growth: Numbers
     value: Numbers
+    owner: Indices
 
 
 def count_right_of(block: Characteristic, line: Floats, most: int = _MOST_SAMPLES) -> Winding:
@@ -36,7 +37,7 @@ def count_right_of(block: Characteristic, line: Floats, most: int = _MOST_SAMPLE
     top = highest_frequency(block, line)
     steps = np.ceil(top * block.span / _FIRST_SPACING) + 2
     known = steps <= most
-    turn, growth, value = _turn(block, line, top, np.where(known, steps, 0).astype(np.intp))
+    turn, *samples = _turn(block, line, top, np.where(known, steps, 0).astype(np.intp))
     rows = np.flatnonzero(known)
     count = np.full(len(block), np.nan)
     end = line[rows] + 1j * top[rows]
@@ -45,7 +46,7 @@ def count_right_of(block: Characteristic, line: Floats, most: int = _MOST_SAMPLE
     loops = np.linalg.eigvals(block.matrix(end, rows) / own[:, :, None])
     count[rows] = (np.angle(own).sum(axis=1) + np.angle(loops).sum(axis=1) - turn[rows]) / np.pi
     whole = np.abs(count - np.round(count)) < 0.01
-    return Winding(np.where(whole, np.round(count), UNKNOWN).astype(np.intp), growth, value)
+    return Winding(np.where(whole, np.round(count), UNKNOWN).astype(np.intp), *samples)
 
 
 def _own_rates(block: Characteristic) -> Floats:
@@ -105,14 +106,14 @@ def _gain_below_one(
 
 def _turn(
     block: Characteristic, line: Floats, top: Floats, steps: Indices
-) -> tuple[Floats, Numbers, Numbers]:
+) -> tuple[Floats, Numbers, Numbers, Indices]:
     """The change in the determinant's phase from frequency 0 to `top`; NaN if it is unclear."""
     nodes = np.where(steps > 0, steps + 1, 0)
     owner = np.repeat(np.arange(len(block)), nodes)
     position = np.arange(len(owner)) - np.repeat(np.cumsum(nodes) - nodes, nodes)
     growth = line[owner] + 1j * top[owner] * position / steps[owner]
     value = block.determinant(growth, owner)
-    seen = [(growth, value)]
+    seen = [(growth, value, owner)]
     inner = np.flatnonzero(position[1:] > 0)
     ends, values = (np.column_stack([a[inner], a[inner + 1]]) for a in (growth, value))
     owner = owner[inner]
@@ -123,8 +124,9 @@ def _turn(
         # When few gaps are left, the cost of a round is all overhead: cut them finer.
         parts = 2 if len(owner) > 16 else 8
         points = ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * (np.arange(parts + 1) / parts)
-        inside = block.determinant(points[:, 1:-1].ravel(), np.repeat(owner, parts - 1))
-        seen.append((points[:, 1:-1].ravel(), inside))
+        growth, whose = points[:, 1:-1].ravel(), np.repeat(owner, parts - 1)
+        inside = block.determinant(growth, whose)
+        seen.append((growth, inside, whose))
         found = np.column_stack([values[:, 0], inside.reshape(len(owner), -1), values[:, 1]])
         change = np.log(found[:, 1:] / found[:, :-1])
         first, second = change[:, ::2], change[:, 1::2]
@@ -138,5 +140,6 @@ def _turn(
         ends, values = (np.column_stack([a[gap, at], a[gap, at + 1]]) for a in (points, found))
         owner = owner[gap]
     turn[owner] = np.nan
-    growth, value = (np.concatenate(part) for part in zip(*seen, strict=True))
-    return turn, growth, value
+    growth, value, owner = (np.concatenate(part) for part in zip(*seen, strict=True))
+    order = np.lexsort((growth.imag, owner))
+    return turn, growth[order], value[order], owner[order]

@@ -100,9 +100,10 @@ class Balances:
 
 
 @functools.lru_cache(maxsize=256)
-def balances_of(layout: Layout, negative: frozenset[str]) -> Balances:
+def balances_of(layout: Layout, negative: frozenset[str], either: frozenset[str]) -> Balances:
+    """The balances for inputs of which some are `negative` and some may have `either` sign."""
     system = layout.system
-    signed: set[str] = set()
+    signed = set(either)
     for passage in system.passages:
         if passage.species is None and split(passage.inflow, negative, signed)[1] != ZERO:
             signed.update((passage.name, passage.outflow))

@@ -11,7 +11,9 @@ from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.counting import UNKNOWN, Winding, count_right_of
 from hostpara.numerics.transforms import Indices, Numbers
 
+_NONE = np.empty(0, dtype=complex)
 _ROUNDS = 8
+_DEEPEST = 300.0  # real part times delay, to the left of which the determinant overflows
 _SAME = 1e-6  # roots closer than this, relative to their size, are one until the count says not
 _DEEP_SAMPLES = 20_000  # the most that roots which do not decide stability are worth
 
@@ -56,13 +58,15 @@ def rightmost(block: Characteristic, wanted: int, tolerance: float) -> Roots:
     unstable = int(winding.count[0])
     if block.states == block.size:
         return Roots(eigenvalues(block), -np.inf, unstable)
-    known = np.empty(0, dtype=complex)
+    known = _NONE
     complete_above, missing = np.inf, 0
     for attempt in range(_ROUNDS):
-        seeds = _dips(winding, known, 3 * wanted + max(unstable, 0) + 2 * missing + 8)
+        seeds, _ = dips(winding, 2 * wanted + max(unstable, 0) + 2 * missing + 4, known)
         if attempt == 0 or missing:
             seeds = np.concatenate([seeds, _spread(block, winding, known, attempt)])
-        fresh = _newton(block, seeds, known, repeats=missing > 0)
+        owner = np.zeros(len(seeds), dtype=np.intp)
+        found = polish_roots(block, seeds, owner, known, 40 if missing else 10)
+        fresh = _new(found, known, block.rate[0], repeats=missing > 0)
         known = _ordered(np.concatenate([known, fresh]))
         line, deeper = _line_beyond(block, known, wanted, tolerance)
         if deeper is None:
@@ -103,27 +107,26 @@ def _line_beyond(
     return -tolerance, None if winding.count[0] == UNKNOWN else winding
 
 
-def _deflated(growth: Numbers, value: Numbers, known: Numbers) -> Numbers:
-    """The logarithm of the determinant with the known roots divided out."""
-    every = np.concatenate([known, known[known.imag > 0].conj()])
-    return np.log(value) - np.log(growth[:, None] - every).sum(axis=1)
+def _with_conjugates(known: Numbers) -> Numbers:
+    return np.concatenate([known, known[known.imag > 0].conj()])
 
 
-def _change(logarithms: Numbers) -> Numbers:
-    return logarithms.real + 1j * ((logarithms.imag + np.pi) % (2 * np.pi) - np.pi)
+def dips(winding: Winding, most: int, known: Numbers = _NONE) -> tuple[Numbers, Indices]:
+    """Guesses at the roots nearest to each line, and their owners; at most `most` for each.
 
-
-def _dips(winding: Winding, known: Numbers, most: int) -> Numbers:
-    """A Newton step from each place on the line where the determinant changes fastest."""
-    order = np.argsort(winding.growth.imag)
-    growth = winding.growth[order]
-    if len(growth) < 3:
-        return growth
-    step = np.diff(growth) / _change(np.diff(_deflated(growth, winding.value[order], known)))
-    length = np.pad(np.nan_to_num(np.abs(step), nan=np.inf), 1, constant_values=np.inf)
-    dips = np.flatnonzero((length[1:-1] <= length[:-2]) & (length[1:-1] < length[2:]))
-    dips = dips[np.argsort(length[1:-1][dips] + 1e-3 * growth.imag[dips])][:most]
-    return (growth[dips] + growth[dips + 1]) / 2 - step[dips]
+    Each is a Newton step from a place where the determinant, with the `known` roots divided out,
+    changes fastest.
+    """
+    growth, owner = winding.growth, winding.owner
+    logarithm = np.log(winding.value) - np.log(growth[:, None] - _with_conjugates(known)).sum(1)
+    change = np.diff(logarithm)
+    step = np.diff(growth) / (change.real + 1j * ((change.imag + np.pi) % (2 * np.pi) - np.pi))
+    length = np.where(np.isfinite(step) & (np.diff(owner) == 0), np.abs(step), np.inf)
+    padded = np.concatenate([[np.inf], length, [np.inf]])
+    at = np.flatnonzero((length <= padded[:-2]) & (length < padded[2:]))
+    at = at[np.lexsort((length[at] + 1e-3 * growth.imag[at], owner[at]))]
+    at = at[np.arange(len(at)) - np.searchsorted(owner[at], owner[at]) < most]
+    return (growth[at] + growth[at + 1]) / 2 - step[at], owner[at]
 
 
 def _spread(block: Characteristic, winding: Winding, known: Numbers, attempt: int) -> Numbers:
@@ -153,35 +156,41 @@ def _spread(block: Characteristic, winding: Winding, known: Numbers, attempt: in
     return np.concatenate(seeds)
 
 
-def _newton(block: Characteristic, seeds: Numbers, known: Numbers, *, repeats: bool) -> Numbers:
-    """The new roots that the seeds lead to. With `repeats`, a multiple root may be found again."""
-    rate = block.rate[0]
-    lowest = -np.inf if block.kernels.rational else block.floor[0]
-    growth, arrived = seeds[np.isfinite(seeds)], [seeds[:0]]
-    last = np.full(len(growth), np.inf)
-    for _ in range(40 if repeats else 16):
-        if not len(growth):
+def polish_roots(
+    block: Characteristic, seeds: Numbers, owner: Indices, known: Numbers = _NONE, steps: int = 16
+) -> Numbers:
+    """Newton's method on the determinant with the `known` roots divided out; NaN where it fails."""
+    roots = np.full(len(seeds), np.nan, dtype=complex)
+    lowest = np.where(block.kernels.rational, -np.inf, block.floor)
+    lowest = np.maximum(lowest, -_DEEPEST / block.span)
+    stride, every = 1 / (block.span + 1 / block.rate), _with_conjugates(known)
+    rows = np.flatnonzero(np.isfinite(seeds))
+    growth, last = seeds[rows].astype(complex), np.full(len(rows), np.inf)
+    for _ in range(steps):
+        if not len(rows):
             break
-        size = np.abs(growth) + 1e-3 * rate
+        whose = owner[rows]
+        size = np.abs(growth) + 1e-3 * block.rate[whose]
         probe = np.minimum(1e-7 * size, np.maximum(last / 10, 1e-10 * size))
-        values = block.determinant(np.concatenate([growth, growth + probe]))
-        here, there = values[: len(growth)], values[len(growth) :]
-        every = np.concatenate([known, known[known.imag > 0].conj()])
+        values = block.determinant(np.append(growth, growth + probe), np.append(whose, whose))
+        here, there = values[: len(rows)], values[len(rows) :]
         pull = (1 / (growth[:, None] - every)).sum(axis=1)
         step = np.where(here == 0, 0, 1 / ((there / here - 1) / probe - pull))
         length = np.abs(step)
-        growth = growth - step * np.minimum(1, (size + 1 / (block.span[0] + 1 / rate)) / length)
+        growth = growth - step * np.minimum(1, (size + stride[whose]) / length)
         # At a multiple root round-off stops the steps shrinking long before they are tiny.
-        done = (length < 1e-10 * size) | ((length < 1e-6 * size) & (length > last))
-        arrived.append(growth[done])
-        going = ~done & (growth.real > lowest) & (growth.real * block.span[0] > -300)
-        growth, last = growth[going], length[going]
-    return _new(np.concatenate(arrived), known, rate, lowest, repeats=repeats)
+        done = (length < 1e-9 * size) | ((length < 1e-6 * size) & (length > last))
+        inside = growth.real > lowest[whose]
+        roots[rows[done & inside]] = growth[done & inside]
+        going = inside & ~done
+        rows, growth, last = rows[going], growth[going], length[going]
+    return roots
 
 
-def _new(found: Numbers, known: Numbers, rate: float, lowest: float, *, repeats: bool) -> Numbers:
+def _new(found: Numbers, known: Numbers, rate: float, *, repeats: bool) -> Numbers:
+    """The distinct new roots. With `repeats`, a multiple root may have been found again."""
     fresh: list[complex] = []
-    for root in found[found.real > lowest].tolist():
+    for root in found[np.isfinite(found)].tolist():
         near = _SAME * (abs(root) + 1e-3 * rate)
         root = complex(root.real, abs(root.imag) if abs(root.imag) > near else 0)
         if all(abs(root - other) > near for other in (fresh if repeats else [*fresh, *known])):

@@ -1,0 +1,191 @@
+"""Every branch of equilibria across a range of one parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import attrs
+import numpy as np
+
+from hostpara.describe.binding import Family
+from hostpara.numerics.continuation.axes import LENGTH, usable_axes
+from hostpara.numerics.continuation.paths import Path, correct, trace
+from hostpara.numerics.continuation.points import Bifurcation, bifurcation_at, merged
+from hostpara.numerics.continuation.problems import Space, Steady
+from hostpara.numerics.continuation.scanning import Crossing, scan
+from hostpara.numerics.equilibria.balance import Balance
+from hostpara.numerics.equilibria.census import community_label, subsets
+from hostpara.numerics.equilibria.survey import survey
+from hostpara.numerics.equilibria.verdicts import VERDICTS, judge, tolerances
+from hostpara.numerics.transforms import Floats
+from hostpara.results.progress import progress
+
+_SURVEY = 33  # values at which equilibria are sought; every fourth has a full search
+_RARE = 8.0  # an invader's branch is picked up this far below its typical log density
+
+
+@attrs.frozen(eq=False)
+class Branch:
+    """Equilibria along a curve. `within` is their stability against the species present alone.
+
+    `ends` says in words why each end is where it is.
+    """
+
+    present: tuple[str, ...]
+    values: Floats
+    states: Mapping[str, Floats]
+    stability: tuple[str, ...]
+    within: tuple[str, ...]
+    ends: tuple[str, str]
+
+
+@attrs.frozen(eq=False)
+class Diagram:
+    """All that was found across the range, and what could not be established."""
+
+    branches: tuple[Branch, ...]
+    bifurcations: tuple[Bifurcation, ...]
+    notes: tuple[str, ...]
+
+
+@np.errstate(all="ignore")
+def follow_branches(family: Family, low: float, high: float) -> Diagram:
+    """Follow each branch through its folds, and locate its bifurcations to about 1e-10.
+
+    Branches start from a survey of the range and from each transcritical point of a smaller
+    community. A closed loop narrower than an eighth of the range can be missed.
+    """
+    axes, notes = usable_axes(family, [(low, high)])
+    space = Space(family, axes)
+    positions = np.linspace(0, LENGTH, _SURVEY)
+    if low < family.current[0] < high:
+        positions = np.union1d(positions, axes[0].position(family.current))
+    cases = space.cases(positions[:, None])
+    surveyed = {found.balance.present: found for found in survey(cases, 4, generic=True)}
+    generic = int(np.argmin((cases.values == 0).sum(axis=1)))
+    entries: dict[tuple[str, ...], list[tuple[Floats, float]]] = {}
+    branches: list[Branch] = []
+    points: list[Bifurcation] = []
+    with progress("Following branches", 2 ** len(family.system.species)) as advance:
+        for subset in subsets(family.system.species):
+            advance(1)
+            balance = Balance.of(cases, subset, generic)
+            if balance is None or not (subset in surveyed or subset in entries):
+                continue
+            steady = Steady(space, balance, balance.centre(int(len(cases) // 2)))
+            seeds = [_entering(steady, *entry) for entry in entries.get(subset, ())]
+            if subset in surveyed:
+                solutions = surveyed[subset].solutions
+                found = solutions.isolated.where(~solutions.degenerate)
+                seeds.insert(0, np.column_stack([found.points, positions[found.owner]]))
+                if len(np.unique(solutions.continua.owner)) > 2:
+                    notes.append(
+                        f"With {community_label(subset)} present the equilibria form lines, not "
+                        "points, so they make no branch. Make the species differ."
+                    )
+                    continue
+            for path in _paths(steady, np.concatenate(seeds)):
+                branch, crossings = _describe(path, steady, notes)
+                branches.append(branch)
+                for crossing in crossings:
+                    point = crossing.point
+                    points.append(bifurcation_at(steady, crossing))
+                    if points[-1].kind == "transcritical" and crossing.invaders:
+                        larger = {*subset, *crossing.invaders}
+                        key = tuple(name for name in family.system.species if name in larger)
+                        variables = balance.variables(point[None, :-1])
+                        entries.setdefault(key, []).append((variables, point[-1]))
+    return Diagram(tuple(branches), merged(points, high - low), tuple(dict.fromkeys(notes)))
+
+
+def _entering(steady: Steady, variables: Floats, position: float) -> Floats:
+    """A point on the branch that leaves a transcritical point, with its invader rare."""
+    balance = steady.balance
+    guess = balance.points(variables)
+    new = np.flatnonzero(~np.isfinite(guess[0]))
+    guess[0, new] = steady.centre[new] - _RARE
+    normal = np.eye(balance.size + 1)[new[:1]]
+    return correct(steady, np.append(guess, position)[None], normal, 30)[0]
+
+
+def _paths(steady: Steady, seeds: Floats) -> Iterator[Path]:
+    seeds = seeds[np.isfinite(seeds).all(axis=1) & steady.in_reach(seeds)]
+    seeds = seeds[np.argsort(steady.remoteness(seeds), kind="stable")]
+    while len(seeds):
+        path, seeds = trace(steady, seeds[0]), seeds[1:]
+        if path is not None:
+            seeds = seeds[~path.passes_through(seeds) & ~_past_the_ends(path, steady, seeds)]
+            yield path
+
+
+def _past_the_ends(path: Path, steady: Steady, seeds: Floats) -> np.ndarray:
+    """Which seeds lie on the straight continuation of an end that has run off."""
+    past = np.zeros(len(seeds), dtype=bool)
+    for end, at, sign in zip(path.ends, (0, -1), (-1, 1), strict=True):
+        if end == "limit":
+            offset, direction = seeds - path.nodes[at], sign * path.tangents[at]
+            along = offset @ direction
+            past |= np.linalg.norm(offset - np.outer(along, direction), axis=1) < 1e-2 * along
+    return past
+
+
+def _describe(path: Path, steady: Steady, notes: list[str]) -> tuple[Branch, list[Crossing]]:
+    space, present = steady.space, steady.balance.present
+    name, axis = space.family.names[0], space.axes[0]
+    label = community_label(present)
+    if np.ptp(path.nodes[:, -1]) < 1e-7:
+        value = float(axis.value(path.nodes[0, -1]))
+        notes.append(f"At {name} = {value:.9g} the equilibria with {label} present form a line.")
+        places, crossings = np.arange(path.last + 1.0), []
+    else:
+        places, crossings, unexplained = scan(path, steady)
+        for value in axis.value(path.estimate(unexplained)[0][:, -1])[:3]:
+            notes.append(
+                f"Near {name} = {value:.6g} the {label} branch gains or loses unstable roots at a "
+                "point that could not be located."
+            )
+    crossed = np.array([crossing.place for crossing in crossings])
+    # A node between each two crossings shows the stability there, however close they lie.
+    apart = np.abs(places[:, None] - crossed).min(axis=1, initial=1) > 1e-7
+    places = np.append(places[apart], (crossed[1:] + crossed[:-1]) / 2)
+    points = np.array([*path.at(places), *(crossing.point for crossing in crossings)])
+    points = points[np.argsort(np.append(places, crossed))]
+    points = points[np.isfinite(points).all(axis=1)]
+    whole = steady.linearised(points)
+    tolerance, blocks = tolerances(whole, space.discrete), whole.blocks()
+    within = judge([b for b in blocks if not steady.invaders(b)], tolerance, space.discrete)
+    invaded = judge([b for b in blocks if steady.invaders(b)], tolerance, space.discrete)
+    equilibria = steady.equilibria(points)
+    first, last = (_end(path, steady, side) for side in (0, 1))
+    for end, words, at in zip(path.ends, (first, last), (0, -1), strict=True):
+        if end in ("stalled", "long"):
+            value = float(axis.value(path.nodes[at, -1]))
+            notes.append(f"The {label} branch stops at {name} = {value:.6g}: {words}.")
+    branch = Branch(
+        present,
+        axis.value(points[:, -1]),
+        {s: np.array([e.state[s] for e in equilibria]) for s in space.family.system.stages},
+        tuple(VERDICTS[np.maximum(within, invaded)].tolist()),
+        tuple(VERDICTS[within].tolist()),
+        (first, last),
+    )
+    return branch, crossings
+
+
+_ENDS = {
+    "edge": "the end of the range",
+    "closed": "it closes on itself",
+    "stalled": "no further step converged, as where a rate stops being defined or smooth",
+    "long": "it took too many steps; narrow the range",
+}
+
+
+def _end(path: Path, steady: Steady, side: int) -> str:
+    if path.ends[side] != "limit":
+        return _ENDS[path.ends[side]]
+    balance = steady.balance
+    owners = [balance.cases.layout.species[at] for at in balance.active]
+    offsets = (path.nodes[-side, :-1] - steady.centre) * [owner is not None for owner in owners]
+    at = int(np.argmax(np.abs(offsets)))
+    name = owners[at]
+    return f"{name} {'grows without bound' if offsets[at] > 0 else 'vanishes'}"

@@ -1,0 +1,96 @@
+"""The balance of a sub-community as a function of its densities and of some parameters."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from hostpara.describe.binding import Family
+from hostpara.numerics.continuation.axes import Axis, probe
+from hostpara.numerics.equilibria.balance import Balance
+from hostpara.numerics.equilibria.census import Equilibrium, equilibria_at
+from hostpara.numerics.equilibria.characteristic import Characteristic, linearise
+from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.newton import Found
+from hostpara.numerics.transforms import Floats
+
+# A curve has run off once a density is e^13 times its typical size, or as much smaller, and the
+# parameters have stopped changing; or once the factor is e^60.
+_FAR, _STILL, _FARTHEST = 13.0, 1e-5, 60.0
+
+
+@attrs.frozen(eq=False)
+class Space:
+    """A model over the ranges of one or two parameters."""
+
+    family: Family
+    axes: tuple[Axis, ...]
+
+    @property
+    def discrete(self) -> bool:
+        return self.family.system.discrete
+
+    def values(self, positions: Floats) -> Floats:
+        return np.column_stack([a.value(p) for a, p in zip(self.axes, positions.T, strict=True)])
+
+    def cases(self, positions: Floats) -> Cases:
+        return Cases.of([self.family(*row) for row in self.values(positions).tolist()])
+
+
+class Steady:
+    """A point is the logarithms of the active variables, then a position on each axis."""
+
+    accuracy = 1e-12
+    shortest = 1e-7
+
+    def __init__(self, space: Space, balance: Balance, centre: Floats) -> None:
+        self.space, self.balance, self.centre = space, balance, centre
+        self.boxed = len(space.axes)
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        cases, steps = self.probed(points)
+        return self.balanced(points, cases, steps)
+
+    def probed(self, points: Floats) -> tuple[Cases, Floats]:
+        """The cases at the points, then after a small step on each axis in turn; and the steps."""
+        positions = points[:, -self.boxed :]
+        steps = probe(positions)
+        moved = [positions + steps * unit for unit in np.eye(self.boxed)]
+        return self.space.cases(np.concatenate([positions, *moved])), steps
+
+    def balanced(self, points: Floats, cases: Cases, steps: Floats) -> tuple[Floats, Floats]:
+        count, size = len(points), self.balance.size
+        logarithms = np.tile(points[:, :size], (1 + self.boxed, 1))
+        residual, jacobian = self.balance.under(cases)(logarithms, np.arange(len(logarithms)))
+        residual = residual.reshape(1 + self.boxed, count, size)
+        slopes = (residual[1:] - residual[0]).transpose(1, 2, 0) / steps[:, None, :]
+        return residual[0], np.concatenate([jacobian[:count], slopes], axis=2)
+
+    def remoteness(self, points: Floats) -> Floats:
+        return np.abs(points[..., : self.balance.size] - self.centre).max(axis=-1, initial=0)
+
+    def beyond(self, point: Floats, tangent: Floats) -> bool:
+        still = np.abs(tangent[-self.boxed :]).max() < _STILL
+        size, distance = self.balance.size, self.remoteness(point)
+        outward = self.remoteness(point[:size] + 1e-3 * tangent[:size]) > distance
+        return bool(outward and (distance > _FARTHEST or (distance > _FAR and still)))
+
+    def in_reach(self, points: Floats) -> np.ndarray:
+        return self.remoteness(points) < _FARTHEST
+
+    def linearised(self, points: Floats) -> Characteristic:
+        cases = self.space.cases(points[:, -self.boxed :])
+        variables = self.balance.variables(points[:, : self.balance.size])
+        return linearise(cases, variables, np.arange(len(points)))
+
+    def equilibria(self, points: Floats) -> list[Equilibrium]:
+        balance = self.balance.under(self.space.cases(points[:, -self.boxed :]))
+        return equilibria_at(balance, Found(points[:, : balance.size], np.arange(len(points))))
+
+    def invaders(self, block: Characteristic) -> tuple[str, ...]:
+        """The absent species that a block describes; none if it is the residents' own."""
+        layout = self.balance.cases.layout
+        if np.isin(block.variables, self.balance.active).any():
+            return ()
+        members = {layout.species[at] for at in block.variables} - set(self.balance.present)
+        return tuple(name for name in layout.system.species if name in members)

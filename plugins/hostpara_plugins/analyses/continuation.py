@@ -1,0 +1,180 @@
+"""The `continuation` analysis."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+
+import hostpara as hp
+from hostpara_plugins.analyses.steady import NeedsConstantRates, counted, label_of
+
+if TYPE_CHECKING:
+    from hostpara.numerics.continuation import Bifurcation, Branch
+
+__all__ = ["Continuation", "ContinuationResult"]
+
+_MARKERS: Mapping[str, Literal["circle", "square", "triangle", "diamond", "cross"]] = {
+    "fold": "triangle",
+    "transcritical": "square",
+    "hopf": "circle",
+    "neimark-sacker": "circle",
+    "flip": "diamond",
+    "branch-point": "cross",
+}
+
+
+@attrs.frozen(eq=False)
+class ContinuationResult(hp.Result):
+    """The `branches` of equilibria across the range, and their `bifurcations` in order of value."""
+
+    vary: hp.Span
+    branches: tuple[Branch, ...]
+    bifurcations: tuple[Bifurcation, ...]
+    _model: hp.Model
+    _notes: tuple[str, ...]
+
+    def data(self) -> Mapping[str, Any]:
+        return {
+            "parameter": self.vary.name,
+            "branches": [attrs.asdict(branch, recurse=False) for branch in self.branches],
+            "bifurcations": [_point_data(point) for point in self.bifurcations],
+        }
+
+    def summary(self) -> list[str]:
+        kinds = Counter(point.kind for point in self.bifurcations)
+        listed = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+        return [
+            f"{counted(len(self.branches), 'branch', 'branches').capitalize()} of equilibria for "
+            f"{self.vary.name} from {self.vary.low:g} to {self.vary.high:g}. "
+            f"Bifurcations: {listed or 'none'}."
+        ]
+
+    def notes(self) -> tuple[str, ...]:
+        return self._notes
+
+    def tables(self) -> list[hp.Table]:
+        name, stages = self.vary.name, self._model.stages
+        points = [
+            [p.kind, p.value, p.equilibrium.label, "+".join(p.invaders), p.frequency, p.criticality]
+            for p in self.bifurcations
+        ]
+        whole = hp.Table(
+            "bifurcations",
+            "Bifurcations",
+            ["kind", name, "present", "invader", "frequency", "criticality", *stages],
+            [
+                [*row, *point.equilibrium.state.values()]
+                for row, point in zip(points, self.bifurcations, strict=True)
+            ],
+            bulk=True,
+        )
+        glance = hp.Table(
+            "points",
+            "Bifurcations",
+            ["kind", name, "present", "frequency", "detail"],
+            [[*row[:3], row[4], f"invader {row[3]}" if row[3] else row[5]] for row in points],
+        )
+        extents = hp.Table(
+            "extents",
+            "Branches",
+            ["branch", "present", "from", "to", f"stable for {name} in"],
+            [
+                [number, label_of(b.present), b.values.min(), b.values.max(), _stable_ranges(b)]
+                for number, b in enumerate(self.branches, start=1)
+            ],
+        )
+        curves = hp.Table(
+            "branches",
+            "Points of each branch",
+            ["branch", "present", name, *stages, "stability"],
+            [
+                [number, label_of(b.present), *row]
+                for number, b in enumerate(self.branches, start=1)
+                for row in zip(b.values, *b.states.values(), b.stability, strict=True)
+            ],
+            bulk=True,
+        )
+        return [whole, *[glance] * bool(points), extents, curves]
+
+    def figures(self) -> list[hp.Figure]:
+        title = f"Equilibria against {self.vary.name}: solid where stable, dashed where not"
+        return [hp.Figure("diagram", title, map(self._panel, self._model.system.adults))]
+
+    def _panel(self, stage: str) -> hp.Panel:
+        communities = list(dict.fromkeys(branch.present for branch in self.branches[::-1]))
+        layers: list[hp.Line | hp.Points] = []
+        for branch in self.branches:
+            colour = communities.index(branch.present)
+            for stable, part in _stretches(branch):
+                label = f"{label_of(branch.present)}, {'stable' if stable else 'not stable'}"
+                x, y = branch.values[part], branch.states[stage][part]
+                style: Literal["solid", "dashed"] = "solid" if stable else "dashed"
+                layers.append(hp.Line(x, y, label, colour, style, thin=not stable))
+        for point in self.bifurcations:
+            place = [point.value], [point.equilibrium.state[stage]]
+            layers.append(
+                hp.Points(*place, point.kind, "black", _MARKERS[point.kind], filled=False)
+            )
+        # A branch that runs to infinity must not flatten the rest.
+        grid = np.linspace(self.vary.low, self.vary.high, 21)[1:-1]
+        typical = np.concatenate(
+            [[0.0], *(_sampled(branch, stage, grid) for branch in self.branches)]
+        )
+        highest = max((float(b.states[stage].max()) for b in self.branches), default=0)
+        top = min(highest, 3 * typical.max()) if typical.max() > 0 else highest
+        limits = (-0.04 * top, 1.05 * top) if top > 0 else None
+        return hp.Panel(self.vary.name, stage, layers, y_limits=limits)
+
+
+def _sampled(branch: Branch, stage: str, grid: np.ndarray) -> np.ndarray:
+    """The stage's density just before each place where the branch passes a grid value."""
+    passing = np.diff(np.searchsorted(grid, branch.values)) != 0
+    return branch.states[stage][:-1][passing]
+
+
+def _point_data(point: Bifurcation) -> dict[str, Any]:
+    found = {"present": point.equilibrium.present, "state": point.equilibrium.state}
+    own = attrs.asdict(point, recurse=False, filter=lambda field, _: field.name != "equilibrium")
+    return {**{key: value for key, value in own.items() if value is not None}, **found}
+
+
+def _stretches(branch: Branch) -> Iterator[tuple[bool, slice]]:
+    """Runs of points that are stable or not; neighbouring runs share their bifurcation point."""
+    pairs = itertools.pairwise(branch.stability)
+    start = 0
+    for stable, run in itertools.groupby("stable" in p and "unstable" not in p for p in pairs):
+        stop = start + len(list(run))
+        yield stable, slice(start, stop + 1)
+        start = stop
+
+
+def _stable_ranges(branch: Branch) -> str:
+    ranges = [branch.values[part] for stable, part in _stretches(branch) if stable]
+    return ", ".join(f"{values.min():.4g} to {values.max():.4g}" for values in ranges) or "nowhere"
+
+
+class Continuation(NeedsConstantRates):
+    """Every branch of equilibria across a range of one parameter, with its bifurcations."""
+
+    @attrs.frozen
+    class Options:
+        vary: hp.Span = hp.option("the parameter and its range, as NAME:LOW:HIGH")
+
+    options = Options
+
+    def run(self, model: hp.Model, options: Options) -> ContinuationResult:
+        from hostpara.numerics.continuation import follow_branches
+
+        vary = options.vary
+        found = follow_branches(model.family(vary.name), vary.low, vary.high)
+        return ContinuationResult(vary, found.branches, found.bifurcations, model, found.notes)
+
+
+@hp.hookimpl
+def hostpara_analyses() -> Mapping[str, Continuation]:
+    return {"continuation": Continuation()}
