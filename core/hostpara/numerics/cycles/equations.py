@@ -1,0 +1,174 @@
+"""The equations of an orbit at the nodes of its mesh, and their linearisation.
+
+States obey their differential equations and passages their integrals; nothing is differentiated
+and no state is added. One linearisation serves Newton's method, which wraps earlier periods round
+onto this one, and Floquet's theory, which keeps them apart.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from hostpara.describe.system import System
+from hostpara.numerics.cycles.ages import Ages, ages_of, atoms
+from hostpara.numerics.cycles.cohorts import Passed, output_of, pass_through
+from hostpara.numerics.cycles.mesh import DEGREE, TO_SLOPES, Generations, Mesh
+from hostpara.numerics.cycles.orbit import Cycle, inputs_of, points_of
+from hostpara.numerics.transforms import Floats, Indices
+
+_ONE_GENERATION = atoms(np.ones(1), np.ones(1))
+# Dense elimination is the faster one below this size, or above this share of entries.
+_DENSE_SIZE, _DENSE_SHARE = 200, 0.08
+
+
+class Linearised(NamedTuple):
+    """Sparse entries over `count` variables at each node in turn, `size` in all.
+
+    A column of an earlier period is negative.
+    """
+
+    rows: Indices
+    columns: Indices
+    entries: Floats
+    count: int
+    size: int
+
+
+def obstacle(system: System) -> str | None:
+    """Why these equations cannot describe a system's cycles, if they cannot."""
+    if system.forced:
+        return "its rates depend on time or on a driver, so it has no cycles of its own."
+    if paced := [passage.name for passage in system.passages if passage.pace is not None]:
+        return (
+            f"the pace of stage {paced[0]} varies with density, and the boundary-value method "
+            "needs durations that do not. Simulate it instead."
+        )
+    return None
+
+
+def residual(cycle: Cycle) -> Floats:
+    """By node and variable: zero on an orbit, and free of units."""
+    layout, mesh, variables = cycle.layout, cycle.mesh, cycle.variables()
+    rates = layout.rates.sparse(inputs_of(cycle.bound, variables))[0]
+    found = np.empty_like(cycle.points)
+    slopes = mesh.slopes(cycle.points) if isinstance(mesh, Mesh) else found
+    for column, (variable, unit) in enumerate(zip(cycle.active, cycle.units, strict=True)):
+        if (passage := _passage(cycle, variable)) is None:
+            assert isinstance(mesh, Mesh)
+            growth = cycle.period * rates[:, variable] / (unit or variables[:, variable])
+            found[:, column] = (slopes[:, column] - growth) * np.repeat(mesh.halves, DEGREE)
+            continue
+        ages, inflow, loss = passage
+        if isinstance(mesh, Generations):
+            output = np.roll(rates[:, inflow], 1)
+        else:
+            output = output_of(ages, mesh, cycle.period, rates[:, inflow], _column(rates, loss))
+        found[:, column] = cycle.points[:, column] - points_of(output, unit)
+    return found
+
+
+def linearise(cycle: Cycle) -> Linearised:
+    """The derivative of the residual by the points."""
+    variables, active = cycle.variables(), cycle.active
+    rates, jacobian = cycle.layout.rates(inputs_of(cycle.bound, variables))
+    stretch = np.where(cycle.units > 0, cycle.units, variables[:, active])
+    return linearise_block(cycle, active, stretch, cycle.units == 0, (rates, jacobian))
+
+
+def linearise_block(
+    cycle: Cycle,
+    block: Indices,
+    stretch: Floats,
+    logarithmic: np.ndarray,
+    derivatives: tuple[Floats, Floats],
+    discount: float = 0.0,
+) -> Linearised:
+    """The equations of disturbances to the variables `block`, measured in units of `stretch`.
+
+    With a `discount` they are those of the disturbances times exp(-discount t).
+    """
+    mesh, count, nodes = cycle.mesh, len(block), np.arange(len(stretch))
+    rates, jacobian = derivatives[0], derivatives[1][:, :, block] * stretch[:, None, :]
+    parts = []
+    for at, variable in enumerate(block):
+        own = nodes * count + at
+        if (passage := _passage(cycle, variable)) is None:
+            assert isinstance(mesh, Mesh)
+            growth = jacobian[:, variable] / stretch[:, at, None]
+            growth[:, at] -= discount + logarithmic[at] * rates[:, variable] / stretch[:, at]
+            growth *= -cycle.period * np.repeat(mesh.halves, DEGREE)[:, None]
+            used = np.flatnonzero(growth.any(axis=0))
+            parts.append((own, nodes[:, None] * count + used, growth[:, used]))
+            slopes = np.tile(TO_SLOPES, (len(mesh), 1))
+            parts.append((own, np.repeat(mesh.members, DEGREE, axis=0) * count + at, slopes))
+            continue
+        ages, inflow, loss = passage
+        passed = _pass(cycle, ages, rates[:, inflow], _column(rates, loss) + discount)
+        scale = (passed.output if logarithmic[at] else stretch[:, at])[passed.rows, None]
+        gains, losses = jacobian[:, inflow], _column(jacobian, loss) * passed.output.any()
+        wrapped = passed.columns % len(nodes)
+        parts.append((own, own[:, None], np.ones((len(own), 1))))
+        for other in np.flatnonzero(gains.any(axis=0) | losses.any(axis=0)):
+            entries = passed.by_loss * losses[wrapped, other]
+            entries -= passed.by_inflow * gains[wrapped, other]
+            kept = entries.any(axis=1)
+            columns = passed.columns[kept] * count + other
+            parts.append((own[passed.rows[kept]], columns, (entries / scale)[kept]))
+    return Linearised(
+        np.concatenate([np.repeat(rows, columns.shape[1]) for rows, columns, _ in parts]),
+        np.concatenate([columns.ravel() for _, columns, _ in parts]),
+        np.concatenate([entries.ravel() for _, _, entries in parts]),
+        count,
+        count * len(nodes),
+    )
+
+
+def _passage(cycle: Cycle, variable: int) -> tuple[Ages, int, int | None] | None:
+    """A variable's ages, and where its inflow and loss are among the rates; None for a state.
+
+    A map's variable is the outflow of its right-hand side after one generation.
+    """
+    layout, system = cycle.layout, cycle.bound.system
+    if system.discrete:
+        return _ONE_GENERATION, variable, None
+    if (output := variable - layout.states) < 0:
+        return None
+    at = layout.passage[output]
+    ages = ages_of(cycle.bound.kernels[at], bool(layout.is_outflow[output]))
+    return ages, layout.states + at, layout.states + len(system.passages) + at
+
+
+def _column(rates: Floats, at: int | None) -> Floats:
+    return np.zeros_like(rates[:, 0]) if at is None else rates[:, at]
+
+
+def _pass(cycle: Cycle, ages: Ages, inflow: Floats, loss: Floats) -> Passed:
+    if isinstance(cycle.mesh, Mesh):
+        return pass_through(ages, cycle.mesh, cycle.period, inflow, loss)
+    rows, ones = np.arange(len(inflow)), np.ones((len(inflow), 1))
+    return Passed(np.roll(inflow, 1), rows, rows[:, None] - 1, ones, 0 * ones)
+
+
+def factorise(
+    rows: Indices, columns: Indices, entries: Floats, size: int
+) -> Callable[[Floats], Floats]:
+    """A solver for the matrix of these entries. A singular one raises `ArithmeticError`."""
+    if not np.isfinite(entries).all():
+        raise FloatingPointError
+    if size <= _DENSE_SIZE or len(entries) > _DENSE_SHARE * size**2:
+        matrix = np.bincount(columns * size + rows, entries, size**2).reshape(size, size).T
+        factors, pivots, singular = linalg.lapack.dgetrf(matrix, overwrite_a=True)
+        if singular:
+            raise ZeroDivisionError
+        return lambda right: linalg.lapack.dgetrs(factors, pivots, right)[0]
+    try:
+        # In order of time the matrix is block triangular, but for the columns that wrap round.
+        matrix = sparse.csc_array((entries, (rows, columns)), shape=(size, size))
+        return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.1).solve
+    except RuntimeError:
+        raise ZeroDivisionError from None
