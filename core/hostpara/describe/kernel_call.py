@@ -82,8 +82,8 @@ def with_argument(call: Formula, key: str, value: Formula) -> Formula:
 
 def call_of(kernel: DelayKernel) -> Formula:
     """A kernel object as a formula, so that its arguments can be varied like any others."""
-    family = type(kernel)
-    if not attrs.has(family):
+    family: Any = type(kernel)
+    if not hasattr(family, "__attrs_attrs__"):
         return Formula("object", value=kernel)
     given = {
         field.alias: _argument(getattr(kernel, field.name))

@@ -47,7 +47,8 @@ class Stage(Protocol):
         """The stage that those who leave enter, if not the one listed after this."""
 
 
-_optional_name = attrs.converters.optional(normalised)
+def _optional_name(name: str | None) -> str | None:
+    return None if name is None else normalised(name)
 
 
 @attrs.frozen

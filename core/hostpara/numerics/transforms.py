@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from hostpara.describe.mixture import Mixture, exponent, moments
 from hostpara.describe.tabulated import Tabulated
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Numbers = NDArray[Any]
 Indices = NDArray[np.intp]
 
@@ -116,9 +116,8 @@ class KernelStack:
         slope = self._summed(surviving * (shifts + shapes / (rates + d)))
         occupancy = self._summed(-weights * np.expm1(decay)) / loss
         for table, where in self._tabled(loss.shape):
-            outflow[where] = table.laplace(loss[where])
+            outflow[where], occupancy[where] = _table_slope(table, 0 * loss[where], 1, loss[where])
             slope[where] = table.weighted.laplace(loss[where])
-            occupancy[where] = _table_slope(table, 0 * loss[where], 1.0, loss[where])[1]
         m1, m2, m3 = self.facts[:3]
         near = np.abs(loss) * self._scale <= _SLOPE_SERIES
         occupancy = np.where(near, m1 - loss * (m2 / 2 - loss * m3 / 6), occupancy)

@@ -59,7 +59,7 @@ class Grid(Span):
 def make_options(options: type[Options], given: Mapping[str, Any]) -> Options:
     """Convert and check options. The key `a.b` sets the entry `b` of the mapping option `a`."""
     fields = {field.alias: field for field in attrs.fields(options)}  # type: ignore[arg-type]
-    hints = option_types(options)
+    hints = option_types(typing.cast(Any, options))
     values: dict[str, Any] = {}
     for key, value in given.items():
         name, dotted, entry = key.partition(".")

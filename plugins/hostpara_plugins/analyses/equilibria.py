@@ -9,7 +9,13 @@ import attrs
 import numpy as np
 
 import hostpara as hp
-from hostpara_plugins.analyses.steady import NeedsConstantRates, SteadyState, assess, counted
+from hostpara_plugins.analyses.steady import (
+    NeedsConstantRates,
+    SteadyState,
+    assess,
+    counted,
+    label_of,
+)
 
 __all__ = ["Equilibria", "EquilibriaResult"]
 
@@ -73,11 +79,7 @@ class EquilibriaResult(hp.Result):
             "Equilibria",
             ["equilibrium", "present", *stages, "stability", "why", "unstable roots"]
             + [f"leading {leading} ({part})" for part in ("re", "im")],
-            [
-                [e.label, "+".join(e.present), *e.state.values(), e.stability, e.reason]
-                + [e.unstable_roots, e.leading.real, e.leading.imag]
-                for e in self._all
-            ],
+            [[e.label, label_of(e.present), *e.state.values(), *_verdict(e)] for e in self._all],
             bulk=True,
         )
         glance = hp.Table(
@@ -106,7 +108,12 @@ class EquilibriaResult(hp.Result):
         for colour, kind in enumerate(("stable", "unstable", "neutral", "undetermined")):
             places = [(e.state[x], e.state[y]) for e in self.equilibria if e.stability == kind]
             if places:
-                yield hp.Points(*np.transpose(places), kind, colour, filled=kind == "stable")
+                across, up = np.transpose(places)
+                yield hp.Points(across, up, kind, colour, filled=kind == "stable")
+
+
+def _verdict(e: SteadyState) -> tuple[str, str, int, float, float]:
+    return e.stability, e.reason, e.unstable_roots, e.leading.real, e.leading.imag
 
 
 class Equilibria(NeedsConstantRates):

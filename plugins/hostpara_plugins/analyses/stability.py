@@ -71,7 +71,7 @@ class StabilityResult(hp.Result):
         else:
             limit = 1.1j * (roots.imag.max(initial=0) or 1) * np.array([-1, 1])
             outside = roots.real > 0
-        layers = [
+        layers: list[hp.Line | hp.Points] = [
             hp.Line(limit.real, limit.imag, colour="grey", thin=True),
             hp.Points(roots[~outside].real, roots[~outside].imag, "decaying"),
             hp.Points(roots[outside].real, roots[outside].imag, "growing", 1, "diamond"),

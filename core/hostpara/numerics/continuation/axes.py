@@ -40,7 +40,7 @@ class Axis:
 
 def probe(position: Floats) -> Floats:
     """A step for a difference quotient. It points inward, and shrinks near a range's start."""
-    return np.where(position > LENGTH / 2, -1e-7, np.clip(1e-5 * position, 1e-10, 1e-7))
+    return np.where(position > LENGTH / 2, -1e-8, np.clip(1e-5 * position, 1e-10, 1e-8))
 
 
 def usable_axes(
@@ -64,5 +64,5 @@ def usable_axes(
                         f"The range of {family.names[at]} is not valid: {error}"
                     ) from None
                 notes.append(f"{family.names[at]} cannot be {end:g}, so {ends[-1]:.7g} stands in.")
-        axes.append(Axis(*ends, logarithmic=low > 0 and high > _LOGARITHMIC * low))
+        axes.append(Axis(ends[0], ends[1], logarithmic=low > 0 and high > _LOGARITHMIC * low))
     return tuple(axes), notes

@@ -16,7 +16,7 @@ from hostpara.numerics.continuation.scanning import Crossing, scan
 from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.census import community_label, subsets
 from hostpara.numerics.equilibria.survey import survey
-from hostpara.numerics.equilibria.verdicts import VERDICTS, judge, tolerances
+from hostpara.numerics.equilibria.verdicts import VERDICTS, judge
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
 
@@ -133,10 +133,11 @@ def _describe(path: Path, steady: Steady, notes: list[str]) -> tuple[Branch, lis
     space, present = steady.space, steady.balance.present
     name, axis = space.family.names[0], space.axes[0]
     label = community_label(present)
+    crossings: list[Crossing] = []
     if np.ptp(path.nodes[:, -1]) < 1e-7:
         value = float(axis.value(path.nodes[0, -1]))
         notes.append(f"At {name} = {value:.9g} the equilibria with {label} present form a line.")
-        places, crossings = np.arange(path.last + 1.0), []
+        places: Floats = np.arange(path.last + 1.0)
     else:
         places, crossings, unexplained = scan(path, steady)
         for value in axis.value(path.estimate(unexplained)[0][:, -1])[:3]:
@@ -152,9 +153,9 @@ def _describe(path: Path, steady: Steady, notes: list[str]) -> tuple[Branch, lis
     points = points[np.argsort(np.append(places, crossed))]
     points = points[np.isfinite(points).all(axis=1)]
     whole = steady.linearised(points)
-    tolerance, blocks = tolerances(whole, space.discrete), whole.blocks()
-    within = judge([b for b in blocks if not steady.invaders(b)], tolerance, space.discrete)
-    invaded = judge([b for b in blocks if steady.invaders(b)], tolerance, space.discrete)
+    blocks = whole.blocks()
+    within = judge(whole, [b for b in blocks if not steady.invaders(b)], space.discrete)
+    invaded = judge(whole, [b for b in blocks if steady.invaders(b)], space.discrete)
     equilibria = steady.equilibria(points)
     first, last = (_end(path, steady, side) for side in (0, 1))
     for end, words, at in zip(path.ends, (first, last), (0, -1), strict=True):

@@ -17,7 +17,7 @@ _AMPLITUDE = 4e-3  # relative; its square is the truncation error, 1e-16 over it
 def lyapunov_coefficient(cases: Cases, variables: Floats, frequency: float) -> tuple[float, float]:
     """Re c in the normal form z' = iωz + c z|z|², and an estimate of its error.
 
-    The mode is scaled so that the largest relative change in a variable is 2|z|. The coefficient
+    The mode is scaled so that the largest relative change in a density is 2|z|. The coefficient
     comes from harmonic balance of the integral form, at two small amplitudes, so it holds for any
     kernel. Negative means supercritical.
     """
@@ -37,10 +37,11 @@ def _cubic(
     still, resonant, double, above, below = whole.matrix(rates)
     left, _, right = np.linalg.svd(resonant)
     adjoint, shape = left[:, -1].conj(), right[-1].conj()
-    shape = shape / shape[np.argmax(np.abs(shape))]
+    densities = np.append(np.ones(whole.states), ~whole.is_outflow)
+    shape = shape / shape[np.argmax(np.abs(shape) * densities)]
 
     def harmonics(*parts: Numbers) -> Numbers:
-        waves = sum(np.outer(np.exp(1j * k * _PHASES), part) for k, part in enumerate(parts))
+        waves = np.exp(1j * np.outer(_PHASES, range(len(parts)))) @ np.array(parts)
         orbit = variables + whole.scale[0] * (2 * np.real(waves) - parts[0].real)
         return np.fft.fft(_residual(cases, orbit, frequency) / whole.scale[0], axis=0) / _SAMPLES
 

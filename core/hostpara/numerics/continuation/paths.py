@@ -68,7 +68,7 @@ def correct(
 
 
 def _step(jacobian: Floats, residual: Floats, normals: Floats | None) -> Floats:
-    valid = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
+    valid = np.isfinite(jacobian.sum(axis=(1, 2)) + residual.sum(axis=1))
     jacobian = np.where(valid[:, None, None], jacobian, 0)
     right = np.where(valid[:, None], -residual, np.nan)[:, :, None]
     if normals is None:
@@ -104,18 +104,22 @@ class Path:
         points = self.nodes[at] + t * chord + t * (1 - t) * ((1 - t) * first - t * second)
         return points, chord + (1 - t) * (1 - 3 * t) * first - t * (2 - 3 * t) * second
 
-    def at(self, places: Floats) -> Floats:
-        """The exact points at some places; NaN where the corrector fails."""
+    def at(self, places: Floats, *, passes: int = 1) -> Floats:
+        """The exact points at some places; NaN where the corrector fails.
+
+        Beside a branch point the corrector overrates its progress, and needs a second pass.
+        """
         points, directions = self.estimate(places)
         inner = places % 1 > 0
-        points[inner] = correct(self.problem, points[inner], directions[inner])[0]
+        for _ in range(passes):
+            points[inner] = correct(self.problem, points[inner], directions[inner])[0]
         return points
 
     def passes_through(self, points: Floats, tolerance: float = 1e-5) -> np.ndarray:
         """Whether each point, itself a solution, lies on this path."""
         if not len(points):
             return np.zeros(0, dtype=bool)
-        fine, directions = self.estimate(np.linspace(0, self.last, 8 * self.last + 1))
+        fine, _ = self.estimate(np.linspace(0, self.last, 8 * self.last + 1))
         chords = np.diff(fine, axis=0)
         offsets = points[:, None] - fine[:-1]
         lengths = np.maximum((chords**2).sum(axis=1), 1e-300)

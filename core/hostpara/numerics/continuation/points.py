@@ -19,8 +19,10 @@ from hostpara.numerics.equilibria.census import Equilibrium
 class Bifurcation:
     """A point at which a root crosses the border of stability.
 
-    `kind` is fold, transcritical, branch-point, hopf, flip or neimark-sacker. `frequency` is in radians
-    per unit time or generation. At a Hopf point, `lyapunov` is the real part of the normal form's
+    `kind` is fold, transcritical, hopf, flip, neimark-sacker, or branch-point for any other meeting
+    of branches. `frequency` is in radians per unit time or generation.
+
+    At a Hopf point, `lyapunov` is the real part of the normal form's
     cubic coefficient, for a mode whose largest relative swing is twice the amplitude, and
     `criticality` is supercritical, subcritical, or degenerate if that is too small to tell.
     """
@@ -54,7 +56,7 @@ def bifurcation_at(steady: Steady, crossing: Crossing) -> Bifurcation:
         return attrs.evolve(found, kind="transcritical")
     # At a fold the parameter unfolds the singularity; where two branches cross it does not.
     values = np.linalg.svd(steady(point[None])[1][0], compute_uv=False)
-    return attrs.evolve(found, kind="fold" if values[-1] > 1e-6 else "branch-point")
+    return attrs.evolve(found, kind="fold" if values[-1] > 1e-5 else "branch-point")
 
 
 def merged(points: Sequence[Bifurcation], span: float) -> tuple[Bifurcation, ...]:
@@ -70,10 +72,10 @@ def merged(points: Sequence[Bifurcation], span: float) -> tuple[Bifurcation, ...
 
 
 def _same(first: Bifurcation, second: Bifurcation, span: float) -> bool:
-    numbers = ([*p.equilibrium.state.values(), p.frequency or 0] for p in (first, second))
-    alike = np.allclose(*numbers, rtol=1e-5, atol=0)  # type: ignore[call-overload]
+    one, other = ([*p.equilibrium.state.values(), p.frequency or 0] for p in (first, second))
+    alike = np.allclose(one, other, rtol=1e-5, atol=0)
     return (
         alike
-        and abs(first.value - second.value) < 1e-9 * span
+        and abs(first.value - second.value) < 1e-7 * span
         and first.invaders == second.invaders
     )

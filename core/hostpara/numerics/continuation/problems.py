@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from hostpara.describe.binding import Family
+from hostpara.describe.system import BoundSystem
 from hostpara.numerics.continuation.axes import Axis, probe
 from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.census import Equilibrium, equilibria_at
@@ -32,6 +33,13 @@ class Space:
 
     def values(self, positions: Floats) -> Floats:
         return np.column_stack([a.value(p) for a, p in zip(self.axes, positions.T, strict=True)])
+
+    def describe(self, position: Floats) -> str:
+        pairs = zip(self.family.names, self.values(position[None])[0], strict=True)
+        return ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
+
+    def bind(self, position: Floats) -> BoundSystem:
+        return self.family(*self.values(position[None])[0])
 
     def cases(self, positions: Floats) -> Cases:
         return Cases.of([self.family(*row) for row in self.values(positions).tolist()])
@@ -71,9 +79,13 @@ class Steady:
 
     def beyond(self, point: Floats, tangent: Floats) -> bool:
         still = np.abs(tangent[-self.boxed :]).max() < _STILL
-        size, distance = self.balance.size, self.remoteness(point)
-        outward = self.remoteness(point[:size] + 1e-3 * tangent[:size]) > distance
-        return bool(outward and (distance > _FARTHEST or (distance > _FAR and still)))
+        return self.leaving(point, tangent, _FAR if still else _FARTHEST)
+
+    def leaving(self, point: Floats, tangent: Floats, distance: float) -> bool:
+        """Whether the densities are further than this from typical, and moving away."""
+        size = self.balance.size
+        ahead = self.remoteness(point[:size] + 1e-3 * tangent[:size])
+        return bool(ahead > self.remoteness(point) > distance)
 
     def in_reach(self, points: Floats) -> np.ndarray:
         return self.remoteness(points) < _FARTHEST

@@ -1,9 +1,9 @@
 """Finding where stability changes along a branch of equilibria.
 
 Each kind of bifurcation is the zero of a smooth test: a determinant for a real root, the growth
-rate for a complex one. A change of sign between two nodes brackets a zero. Where a test dips towards
-zero without changing sign, a node is put at the bottom of the dip, which finds close pairs. Last,
-the argument principle must agree with the crossings found, or the gap is halved.
+rate for a complex one. A change of sign between two nodes brackets a zero. Where a test dips
+towards zero without changing sign, a node is put at the bottom of the dip, which finds close
+pairs. Last, the argument principle must agree with the crossings found, or the gap is halved.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.counting import UNKNOWN
 from hostpara.numerics.equilibria.roots import polish_roots
 from hostpara.numerics.equilibria.spectrum import NEUTRAL, growth_rates
-from hostpara.numerics.equilibria.verdicts import NOISE, real_test, tolerances
+from hostpara.numerics.equilibria.verdicts import NOISE, real_test
 from hostpara.numerics.transforms import Floats, Indices, Numbers
 
 _NODES_PER_RANGE = 80
@@ -62,7 +62,7 @@ def scan(path: Path, steady: Steady) -> Scan:
     crossings: list[Crossing] = []
     unexplained = [np.empty(0)]
     for block in whole.blocks():
-        scanner = _Scanner(path, steady, block.variables, steady.invaders(block))
+        scanner = _Scanner(path, steady, block)
         found, doubts = scanner.run(places, points, whole)
         crossings += found
         unexplained.append(doubts)
@@ -78,10 +78,10 @@ def _sample(path: Path, places: Floats) -> tuple[Floats, Floats]:
 class _Scanner:
     """The search in one block of the characteristic matrix."""
 
-    def __init__(
-        self, path: Path, steady: Steady, members: Indices, invaders: tuple[str, ...]
-    ) -> None:
-        self.path, self.steady, self.members, self.invaders = path, steady, members, invaders
+    def __init__(self, path: Path, steady: Steady, block: Characteristic) -> None:
+        self.path, self.steady = path, steady
+        self.members, self.invaders = block.variables, steady.invaders(block)
+        self.rate = float(np.median(block.rate))
         self.discrete = steady.space.discrete
         self.real_roots = (1.0, -1.0) if self.discrete else (0.0,)
         self.seen: dict[float, tuple[int, Numbers]] = {}
@@ -104,11 +104,11 @@ class _Scanner:
 
     def examine(self, places: Floats, whole: Characteristic) -> tuple[_Brackets, Floats, Floats]:
         """The brackets, the bottoms of dips, and the middles of gaps whose count is unexplained."""
-        block, tolerance = whole.block(self.members), tolerances(whole, self.discrete)
+        block, tolerance = whole.block(self.members), NEUTRAL * whole.rate
         brackets, dips = [], []
         real_changes = np.zeros(len(places) - 1, dtype=int)
         for at in self.real_roots:
-            test = real_test(block, at, tolerance / NEUTRAL)
+            test = real_test(block, at, self.rate)
             signed = np.flatnonzero(np.abs(test) > NOISE)
             nodes = np.column_stack([signed[:-1], signed[1:]])
             nodes = nodes[test[nodes].prod(axis=1) < 0]
@@ -171,7 +171,7 @@ class _Scanner:
 
         def test(at: Floats, which: Indices) -> Floats:
             """Rows of the test, the root's two parts, the tolerance, and the point."""
-            points = self.path.at(at)
+            points = self.path.at(at, passes=2)
             rows = np.column_stack([np.full((len(at), 4), np.nan), points])
             valid = np.isfinite(points).all(axis=1)
             if valid.any():
@@ -192,13 +192,13 @@ class _Scanner:
         return crossings
 
     def tests(self, whole: Characteristic, guesses: Numbers) -> Floats:
-        block, tolerance = whole.block(self.members), tolerances(whole, self.discrete)
+        block, tolerance = whole.block(self.members), NEUTRAL * whole.rate
         roots, swinging = guesses.copy(), guesses.imag > 0
         roots[swinging] = polish_roots(block, guesses[swinging], np.flatnonzero(swinging))
         values = growth_rates(roots, self.discrete).copy()
         for real in self.real_roots:
             if (chosen := guesses == real).any():
-                values[chosen] = real_test(block, real, tolerance / NEUTRAL)[chosen]
+                values[chosen] = real_test(block, real, self.rate)[chosen]
         return np.column_stack([values, roots.real, roots.imag, tolerance])
 
 

@@ -18,7 +18,7 @@ _MOST_MODES = 5
 class Modes(NamedTuple):
     """The count of growing modes at each equilibrium, and complex roots with their owners."""
 
-    count: Indices
+    growing: Indices
     roots: Numbers
     owner: Indices
 
@@ -31,7 +31,7 @@ def nearest_modes(block: Characteristic, tolerance: Floats, discrete: bool) -> M
         winding = count_right_of(block, tolerance)
         seeds, owner = dips(winding, _MOST_MODES)
         near = _near(seeds, block.span[owner])
-        count, owner = winding.count, owner[near]
+        count, owner = winding.inside, owner[near]
         roots = polish_roots(block, seeds[near], owner, steps=8)
         roots[~_near(roots, block.span[owner])] = np.nan
     upper = is_complex(roots)

@@ -28,7 +28,7 @@ def find_zeros(
     """
     ends, places = ends.copy(), np.full(len(ends), np.nan)
     found: list[Floats | None] = [None] * len(ends)
-    waiting = list(range(len(ends)))
+    waiting, errors = list(range(len(ends))), np.full(len(ends), np.inf)
     for _ in range(_ROUNDS):
         if not waiting:
             break
@@ -36,24 +36,34 @@ def find_zeros(
         trials = middles[:, None] + halves[:, None] * _NODES
         rows = function(trials.ravel(), np.repeat(waiting, _TERMS)).reshape(*trials.shape, -1)
         again = []
-        for at, middle, half, trial, row in zip(
-            waiting, middles, halves, trials, rows, strict=True
-        ):
-            series, valid = _FIT @ row, np.isfinite(row).all(axis=1)
-            change = min(np.abs(series[1, 1:]).max(), 1)
-            smooth = abs(series[-1, 0]) * max(change, 1e-6) < _ACCURACY * abs(series[1, 0])
-            if valid.all() and smooth:
-                zeros = chebyshev.chebroots(
-                    chebyshev.chebtrim(series[:, 0], 1e-15 * abs(series[1, 0]))
-                )
-                zero = zeros[np.argmin(np.abs(zeros))].real
-                if abs(zero) < 1.5:
-                    places[at], found[at] = middle + half * zero, chebyshev.chebval(zero, series)
-            elif valid.any():
-                past = (row[valid, 0] > 0) == rising[at]
-                first = int(np.argmax(past)) if past.any() else int(valid.sum())
+        for at, trial, row in zip(waiting, trials, rows, strict=True):
+            valid = np.isfinite(row).all(axis=1)
+            zero, interpolated, error = _interpolate(row) if valid.all() else (0.0, None, np.inf)
+            if error < errors[at]:
+                places[at] = ends[at].mean() + zero * np.ptp(ends[at]) / 2
+                found[at], errors[at] = interpolated, error
+            elif errors[at] < np.inf or not valid.any():
+                continue  # narrowing no longer helps
+            if errors[at] > _ACCURACY and np.ptp(ends[at]) > _ACCURACY:
+                past = np.append((row[valid, 0] > 0) == rising[at], True)
+                first = int(np.argmax(past))
                 ends[at] = np.concatenate([ends[at, :1], trial[valid], ends[at, 1:]])[first:][:2]
-                places[at], found[at] = ends[at].mean(), row[valid][min(first, valid.sum() - 1)]
-                again += [at] * bool(half > _ACCURACY)
+                if errors[at] == np.inf:
+                    places[at], found[at] = ends[at].mean(), row[valid][min(first, valid.sum() - 1)]
+                again.append(at)
         waiting = again
     return places, found
+
+
+def _interpolate(rows: Floats) -> tuple[float, Floats | None, float]:
+    """The zero between -1 and 1, the row there, and its error: infinite if the test is rough."""
+    series = _FIT @ rows
+    test = series[:, 0]
+    if not np.abs(test[-2:]).max() < 1e-3 * abs(test[1]):
+        return 0.0, None, np.inf
+    zeros = chebyshev.chebroots(chebyshev.chebtrim(test, 1e-15 * abs(test[1])))
+    zero = zeros[np.argmin(np.abs(zeros))]
+    if abs(zero) > 1.5 or abs(zero.imag) > 1e-6:
+        return 0.0, None, np.inf
+    error = abs(test[-1] / test[1]) * min(np.abs(series[1, 1:]).max(), 1)
+    return float(zero.real), chebyshev.chebval(zero.real, series), float(error)

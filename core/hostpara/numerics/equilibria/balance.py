@@ -49,7 +49,7 @@ class Balance:
         It holds for the cases whose inputs have the same zeros as the case `like`.
         """
         layout, names = cases.layout, cases.layout.system.inputs
-        below, above = (cases.values < 0).any(axis=0), (cases.values > 0).any(axis=0)
+        below, above = cases.values.min(axis=0) < 0, cases.values.max(axis=0) > 0
         negative, either = (frozenset(compress(names, below & side)) for side in (~above, above))
         balances = balances_of(layout, negative, either)
         support = support_of(layout, balances, cases.values[like], present)

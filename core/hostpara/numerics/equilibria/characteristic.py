@@ -38,6 +38,7 @@ class Characteristic:
     loss: Floats
     pace: Floats
     scale: Floats
+    rate: Floats  # typical of the whole system
 
     def __len__(self) -> int:
         return len(self.direct)
@@ -60,18 +61,8 @@ class Characteristic:
         """The determinant is analytic, and can be trusted, to the right of this."""
         return ((self.kernels.reach - self.loss) * self.pace).max(axis=1, initial=-np.inf)
 
-    @functools.cached_property
-    def rate(self) -> Floats:
-        """A typical rate: the geometric mean of the states' turnovers and the stages' speeds."""
-        turnover = np.abs(self.direct[:, : self.states]).max(axis=2, initial=0)
-        rates = np.concatenate([turnover, self.pace / self.kernels.mean], axis=1)
-        rates[~np.isfinite(rates)] = 0
-        counted = rates > 1e-12 * rates.max(axis=1, keepdims=True, initial=0)
-        logarithms = np.log(np.where(counted, rates, 1))
-        return np.exp(logarithms.sum(axis=1) / np.maximum(counted.sum(axis=1), 1))
-
     def take(self, rows: Indices) -> Characteristic:
-        arrays = ("direct", "by_inflow", "by_loss", "loss", "pace", "scale")
+        arrays = ("direct", "by_inflow", "by_loss", "loss", "pace", "scale", "rate")
         chosen = {name: getattr(self, name)[rows] for name in arrays}
         return attrs.evolve(self, kernels=self.kernels.take(rows), **chosen)
 
@@ -101,6 +92,7 @@ class Characteristic:
             loss=self.loss[:, passages],
             pace=self.pace[:, passages],
             scale=self.scale[:, members],
+            rate=self.rate,
         )
 
     def response(self, growth: Numbers, owner: Indices | None = None) -> Response:
@@ -164,7 +156,12 @@ def linearise(cases: Cases, variables: Floats, owner: Indices) -> Characteristic
     # The absent cannot be affected by the present, so their effect on them changes no root.
     apart = ~absent[:, :, None] & absent[:, None, :] & _closed(jacobian, layout, absent)
     similar = np.where(apart, 0, similar)
-    tail = similar[:, layout.states :]
+    tail, kernels = similar[:, layout.states :], cases.kernels.take(owner)
+    # Without a delay to set the time scale, a root near zero must be judged against gross rates.
+    timed = kernels.mean.any(axis=1).all() or layout.system.discrete
+    gross = jacobian if timed else layout.turnovers(np.abs(cases.inputs(variables, owner)))[1]
+    turnover = np.abs(_scaled(gross[:, : layout.states], similar[:, : layout.states]))
+    turnover = turnover.max(axis=2, initial=0) * (not layout.system.discrete)
     return Characteristic(
         variables=np.arange(layout.size),
         states=layout.states,
@@ -173,11 +170,19 @@ def linearise(cases: Cases, variables: Floats, owner: Indices) -> Characteristic
         by_loss=_scaled(by_loss, tail),
         passage=layout.passage,
         is_outflow=layout.is_outflow,
-        kernels=cases.kernels.take(owner),
+        kernels=kernels,
         loss=loss,
         pace=pace,
         scale=scale,
+        rate=_typical(np.concatenate([turnover, pace / kernels.mean], axis=1)),
     )
+
+
+def _typical(rates: Floats) -> Floats:
+    """The geometric mean of the rates that are neither zero nor infinite."""
+    rates = np.where(np.isfinite(rates), rates, 0)
+    counted = rates > 1e-12 * rates.max(axis=1, keepdims=True, initial=0)
+    return np.exp(np.log(np.where(counted, rates, 1)).sum(axis=1) / np.maximum(counted.sum(1), 1))
 
 
 def _scaled(entries: Floats, factor: Floats) -> Floats:

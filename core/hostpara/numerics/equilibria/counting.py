@@ -19,9 +19,9 @@ _FIRST_SPACING = 3.0
 
 
 class Winding(NamedTuple):
-    """The count of roots right of each line, and the samples of the determinant on the lines."""
+    """How many roots lie `inside` the half-plane right of each line, and the samples of the determinant on the lines."""
 
-    count: Indices
+    inside: Indices
     growth: Numbers
     value: Numbers
     owner: Indices
@@ -99,9 +99,9 @@ def _gain_below_one(
         gain[:, states:] += level[:, :, None] * np.abs(block.by_inflow[owner])
         gain[:, states:] += slope[:, :, None] * np.abs(block.by_loss[owner])
     # A non-negative matrix has spectral radius below 1 exactly when this solution is positive.
-    finite = np.isfinite(gain).all(axis=(1, 2))
+    finite = np.isfinite(gain.sum(axis=(1, 2)))
     spare = (1 - 1e-10 * np.pi) * np.eye(block.size) - np.where(finite[:, None, None], gain, 0)
-    return finite & (np.linalg.solve(spare, np.ones((block.size, 1))) > 0).all(axis=(1, 2))
+    return finite & (np.linalg.solve(spare, np.ones((block.size, 1))).min(axis=(1, 2)) > 0)
 
 
 def _turn(

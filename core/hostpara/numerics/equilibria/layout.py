@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from hostpara.describe.formula import ONE, ZERO, Formula, combine, symbol
+from hostpara.describe.formula import ONE, ZERO, Formula, combine, symbol, total
 from hostpara.describe.system import BoundSystem, System
 from hostpara.errors import InputError
 from hostpara.numerics.equilibria.signs import Parts, split
@@ -53,6 +53,12 @@ class Layout:
         right = tuple(state.rate for state in self.system.states)
         formulas = (*right, *self.inflows, *self.losses, *self.paces)
         return compile_jacobian(formulas, (*self.names, *self.system.inputs), self.size)
+
+    @functools.cached_property
+    def turnovers(self) -> Differentiated:
+        """Each state's gains plus its losses, which unlike their difference do not cancel."""
+        gross = tuple(total(split(state.rate, (), ())) for state in self.system.states)
+        return compile_jacobian(gross, (*self.names, *self.system.inputs), self.size)
 
     @functools.cached_property
     def loss_rates(self) -> Differentiated:

@@ -87,7 +87,10 @@ def polish(balance: Balance, found: Found, across: Floats | None = None) -> Foun
     return Found(points, found.owner).where(balanced)
 
 
-def refine(balance: Balance, found: Found, across: Floats | None = None) -> tuple[Floats, Floats]:
+def refine(
+    balance: Balance, found: Found, across: Floats | None = None
+) -> tuple[Floats, np.ndarray]:
+    """The points after undamped steps, and which of them are balanced."""
     points, sizes = found.points.copy(), np.full(len(found.points), np.inf)
     rows = np.arange(len(points))
     for _ in range(12):

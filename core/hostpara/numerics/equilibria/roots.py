@@ -15,14 +15,16 @@ _NONE = np.empty(0, dtype=complex)
 _ROUNDS = 8
 _DEEPEST = 300.0  # real part times delay, to the left of which the determinant overflows
 _SAME = 1e-6  # roots closer than this, relative to their size, are one until the count says not
+_LADDER = np.geomspace(1e-6, 1e9, 61)
+_FIRST_SAMPLES = 60  # a first line well left of the axis is worth only this many
 _DEEP_SAMPLES = 20_000  # the most that roots which do not decide stability are worth
 
 
 class Roots(NamedTuple):
     """Roots with imaginary part >= 0, rightmost first.
 
-    The argument principle found no others right of `complete_above`. `unstable` is its count right
-    of the tolerance, or `UNKNOWN`.
+    The argument principle found no others right of `complete_above`. `unstable` is the count that
+    it supports right of the tolerance, or `UNKNOWN`.
     """
 
     roots: Numbers
@@ -44,7 +46,7 @@ def count_outside(block: Characteristic, radius: float) -> int:
     """A map's multipliers beyond a circle, which a Möbius transformation makes a half-plane."""
     scaled, unit = block.direct[0] / radius, np.eye(block.size)
     image = np.linalg.solve(scaled + unit, scaled - unit)
-    return int(count_right_of(attrs.evolve(block, direct=image[None]), np.zeros(1)).count[0])
+    return int(count_right_of(attrs.evolve(block, direct=image[None]), np.zeros(1)).inside[0])
 
 
 def rightmost(block: Characteristic, wanted: int, tolerance: float) -> Roots:
@@ -54,33 +56,56 @@ def rightmost(block: Characteristic, wanted: int, tolerance: float) -> Roots:
     then counts the roots right of a line beyond the last one wanted; while some are missing, the
     search goes on with the known ones divided out.
     """
-    winding = count_right_of(block, np.array([tolerance]))
-    unstable = int(winding.count[0])
     if block.states == block.size:
-        return Roots(eigenvalues(block), -np.inf, unstable)
-    known = _NONE
-    complete_above, missing = np.inf, 0
+        return Roots(eigenvalues(block), -np.inf, _count(block, tolerance).inside[0])
+    line = max(-2.5 / (block.span[0] or 1 / block.rate[0]), block.floor[0] / 2)
+    winding = _count(block, line, _FIRST_SAMPLES)
+    if winding.inside[0] == UNKNOWN:
+        line, winding = -tolerance, _count(block, -tolerance)
+    known, complete_above = _NONE, np.inf
     for attempt in range(_ROUNDS):
-        seeds, _ = dips(winding, 2 * wanted + max(unstable, 0) + 2 * missing + 4, known)
-        if attempt == 0 or missing:
-            seeds = np.concatenate([seeds, _spread(block, winding, known, attempt)])
-        owner = np.zeros(len(seeds), dtype=np.intp)
-        found = polish_roots(block, seeds, owner, known, 40 if missing else 10)
-        fresh = _new(found, known, block.rate[0], repeats=missing > 0)
+        missing = max(_missing(winding, line, known), 0)
+        seeds = [dips(winding, 2 * wanted + missing + 4, known)[0]]
+        if attempt == 0:
+            seeds += [_real_seeds(block), _chain(block, wanted)]
+        elif attempt > 1 and missing:
+            seeds += [_scattered(block, winding, known, attempt)]
+        guesses = np.concatenate(seeds)
+        owner = np.zeros(len(guesses), dtype=np.intp)
+        found = polish_roots(block, guesses, owner, known, 8 + 6 * attempt)
+        fresh = _new(
+            _genuine(block, found), known, block.rate[0], repeats=attempt > 2 and missing > 0
+        )
         known = _ordered(np.concatenate([known, fresh]))
-        line, deeper = _line_beyond(block, known, wanted, tolerance)
-        if deeper is None:
-            break
-        winding = deeper
-        missing = int(winding.count[0]) - int(weight(known)[known.real > line].sum())
-        if missing == 0:
+        if _missing(winding, line, known) == 0:
             complete_above = min(complete_above, line)
-            if len(known) >= wanted or not len(fresh):
-                break
-        missing = max(missing, 0)
-    if complete_above == np.inf and unstable == weight(known)[known.real > tolerance].sum():
-        complete_above = tolerance
-    return Roots(known, complete_above, unstable)
+        if _enough(known, complete_above, wanted) or (attempt and not (missing or len(fresh))):
+            break
+        if (deeper := _line_beyond(block, known, wanted, tolerance, (line, winding))) is None:
+            break
+        line, winding = deeper
+        if _missing(winding, line, known) == 0:
+            complete_above = min(complete_above, line)
+        if _enough(known, complete_above, wanted):
+            break
+    unstable = int(weight(known)[known.real > tolerance].sum())
+    if complete_above < tolerance:
+        return Roots(known, complete_above, unstable)
+    count = int(_count(block, tolerance).inside[0])
+    return Roots(known, tolerance if count == unstable else np.inf, count)
+
+
+def _count(block: Characteristic, line: float, *most: int) -> Winding:
+    return count_right_of(block, np.array([line]), *most)
+
+
+def _missing(winding: Winding, line: float, known: Numbers) -> int:
+    """Roots counted right of the line but not known; negative if the count is unknown or less."""
+    return int(winding.inside[0] - weight(known)[known.real > line].sum())
+
+
+def _enough(known: Numbers, complete_above: float, wanted: int) -> bool:
+    return bool((known.real > complete_above).sum() >= wanted)
 
 
 def _ordered(roots: Numbers) -> Numbers:
@@ -88,23 +113,28 @@ def _ordered(roots: Numbers) -> Numbers:
 
 
 def _line_beyond(
-    block: Characteristic, known: Numbers, wanted: int, tolerance: float
-) -> tuple[float, Winding | None]:
+    block: Characteristic,
+    known: Numbers,
+    wanted: int,
+    tolerance: float,
+    current: tuple[float, Winding],
+) -> tuple[float, Winding] | None:
     """The count at a line in a gap left of the wanted roots, or as far left as it can be had."""
     floor, span, rate = block.floor[0], block.span[0], block.rate[0]
     real = np.append(known.real, -np.inf)
-    stable = int((real >= -tolerance).sum())
-    for last in range(max(min(wanted, len(known)), stable), stable - 1, -1):
-        edge = -tolerance if last == stable else real[last - 1]
+    growing = int((real >= -tolerance).sum())
+    for last in range(max(min(wanted, len(known)), growing), growing - 1, -1):
+        edge = -tolerance if last == growing else real[last - 1]
         beyond = real[real < edge - _SAME * abs(edge)][0]
-        room = min((edge - max(beyond, floor)) / 2, 0.5 / span, abs(edge) + rate)
+        stride = 0.5 if len(known) >= wanted else 2.0
+        room = min((edge - max(beyond, floor)) / 2, stride / span, abs(edge) + rate)
+        if current[0] < edge and current[1].inside[0] != UNKNOWN and last == growing:
+            return current
         if room > 0:
-            deep = last > stable
-            winding = count_right_of(block, np.array([edge - room]), *[_DEEP_SAMPLES] * deep)
-            if winding.count[0] != UNKNOWN:
+            winding = _count(block, edge - room, *[_DEEP_SAMPLES] * (last > growing))
+            if winding.inside[0] != UNKNOWN:
                 return edge - room, winding
-    winding = count_right_of(block, np.array([-tolerance]))
-    return -tolerance, None if winding.count[0] == UNKNOWN else winding
+    return None
 
 
 def _with_conjugates(known: Numbers) -> Numbers:
@@ -129,31 +159,50 @@ def dips(winding: Winding, most: int, known: Numbers = _NONE) -> tuple[Numbers, 
     return (growth[at] + growth[at + 1]) / 2 - step[at], owner[at]
 
 
-def _spread(block: Characteristic, winding: Winding, known: Numbers, attempt: int) -> Numbers:
-    """Seeds at changes of sign on the real axis and, after a first failure, all over the plane."""
-    rate, span = block.rate[0], block.span[0]
-    sizes = rate * np.geomspace(1e-6, 1e9, 61)
-    left = -sizes[(-sizes > block.floor[0]) & (sizes * span < 200)]
+def _real_seeds(block: Characteristic) -> Numbers:
+    """The places where the determinant changes sign on the real axis."""
+    sizes = block.rate[0] * _LADDER
+    left = -sizes[(-sizes > block.floor[0]) & (sizes * block.span[0] < _DEEPEST)]
     if np.isfinite(block.floor[0]):
-        left = np.union1d(left, block.floor[0] * (1 - np.geomspace(1e-6, 0.5, 10)))
+        left = np.append(left, block.floor[0] * (1 - _LADDER[:24:2]))
     axis = np.concatenate([np.sort(left), sizes])
     value = block.determinant(axis)
     crossing = np.flatnonzero(value[:-1] * value[1:] <= 0)
     low, high = axis[crossing], axis[crossing + 1]
-    for _ in range(2 * bool(len(crossing))):
-        trials = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 9)
+    if len(crossing):
+        trials = low[:, None] + (high - low)[:, None] * np.arange(33) / 32
         signs = np.sign(block.determinant(trials.ravel())).reshape(trials.shape)
         at = np.argmax(signs[:, 1:] != signs[:, :1], axis=1)
         low, high = (trials[np.arange(len(at)), at + side] for side in (0, 1))
-    seeds = [(low + high) / 2 + 0j, rate * np.array([-0.3 + 0.3j, -1 + 1j])]
-    if attempt:
-        random = np.random.default_rng(attempt)
-        reach = max(winding.growth.imag.max(initial=0), rate)
-        radius = reach * np.exp(-np.abs(random.normal(0, 3, 24 * attempt)))
-        angle = random.uniform(0, np.pi / 2, len(radius))
-        seeds += [winding.growth.real.min(initial=0) + radius * np.exp(1j * angle)]
-        seeds += [known + 1e-3 * (np.abs(known) + rate) * (1 + 1j)]
-    return np.concatenate(seeds)
+    return (low + high) / 2 + 0j
+
+
+def _chain(block: Characteristic, wanted: int) -> Numbers:
+    """A delay's roots lie in a chain, about one for each turn of its phase."""
+    rate = block.rate[0]
+    chain = (2j * np.pi * np.arange(0.75, wanted + 2) - 3) / (block.span[0] or 1 / rate)
+    return np.append(chain, rate * np.array([-0.3 + 0.3j, -1 + 1j]))
+
+
+def _scattered(block: Characteristic, winding: Winding, known: Numbers, attempt: int) -> Numbers:
+    """Seeds all over the region that was counted, and beside known roots, which may be multiple."""
+    random, rate = np.random.default_rng(attempt), block.rate[0]
+    reach = max(winding.growth.imag.max(initial=0), rate)
+    radius = reach * np.exp(-np.abs(random.normal(0, 3, 16 * attempt)))
+    angle = random.uniform(0, np.pi / 2, len(radius))
+    anywhere = winding.growth.real.min(initial=0) + radius * np.exp(1j * angle)
+    return np.append(anywhere, known + 1e-3 * (np.abs(known) + rate) * (1 + 1j))
+
+
+def _genuine(block: Characteristic, found: Numbers) -> Numbers:
+    """Far to the left, huge terms can cancel to a zero that is only round-off, and not analytic."""
+    found = found[np.isfinite(found)]
+    deep = found.real * block.span[0] < -10
+    if not deep.any():
+        return found
+    around = found[deep, None] + 1e-5 / block.span[0] * np.array([1, 1j])
+    along, across = block.determinant(around.ravel()).reshape(-1, 2).T
+    return np.append(found[~deep], found[deep][np.abs(across - 1j * along) < 0.01 * np.abs(along)])
 
 
 def polish_roots(
@@ -190,7 +239,7 @@ def polish_roots(
 def _new(found: Numbers, known: Numbers, rate: float, *, repeats: bool) -> Numbers:
     """The distinct new roots. With `repeats`, a multiple root may have been found again."""
     fresh: list[complex] = []
-    for root in found[np.isfinite(found)].tolist():
+    for root in found.tolist():
         near = _SAME * (abs(root) + 1e-3 * rate)
         root = complex(root.real, abs(root.imag) if abs(root.imag) > near else 0)
         if all(abs(root - other) > near for other in (fresh if repeats else [*fresh, *known])):

@@ -72,7 +72,7 @@ def spectrum(bound: BoundSystem, equilibrium: Equilibrium, count: int = 3) -> Sp
     cases, whole = _linearised(bound, equilibrium)
     layout, discrete = cases.layout, bound.system.discrete
     share = _NEUTRAL_AT_FOLD if equilibrium.degenerate else NEUTRAL
-    tolerance = share * (1.0 if discrete else float(whole.rate[0]))
+    tolerance = share * float(whole.rate[0])
     absent = [name for name in bound.system.species if name not in equilibrium.present]
     invasion = dict.fromkeys(absent, -math.inf)
     every, resident = [], []
@@ -87,6 +87,9 @@ def spectrum(bound: BoundSystem, equilibrium: Equilibrium, count: int = 3) -> Sp
             invasion[str(name)] = float(np.maximum(invasion[str(name)], leading))
     roots, own = (_merged(parts, discrete) for parts in (every, resident))
     rates = growth_rates(roots, discrete)
+    complete_above = max((found.complete_above for found in every), default=-math.inf)
+    if not cases.kernels.rational:  # further left, a list of roots would only mislead
+        count = min(count, max(int((rates > complete_above).sum()), 1))
     shown = max(count, int((rates >= -tolerance).sum()))
     counts = [_unstable(found, tolerance, discrete) for found in every]
     return Spectrum(
@@ -98,7 +101,7 @@ def spectrum(bound: BoundSystem, equilibrium: Equilibrium, count: int = 3) -> Sp
         leading_within=complex(own[0]) if len(own) else None,
         invasion=invasion,
         tolerance=tolerance,
-        complete_above=max([*(f.complete_above for f in every), *rates[shown:][:1], -math.inf]),
+        complete_above=float(max([complete_above, *rates[shown:][:1]])),
         confirmed=all(n == found.unstable for n, found in zip(counts, every, strict=True)),
     )
 

@@ -15,7 +15,7 @@ from hostpara.numerics.equilibria.characteristic import Characteristic, linearis
 from hostpara.numerics.equilibria.layout import Cases
 from hostpara.numerics.equilibria.newton import Found, joined
 from hostpara.numerics.equilibria.search import Solutions, classify, extend, same_case, scatter
-from hostpara.numerics.equilibria.verdicts import VERDICTS, judge, real_test, tolerances
+from hostpara.numerics.equilibria.verdicts import VERDICTS, judge, real_test
 from hostpara.numerics.transforms import Floats, Indices
 
 _STARTS_PER_SPECIES = 16
@@ -143,7 +143,7 @@ def stable_communities(bounds: Sequence[BoundSystem]) -> list[Outcome]:
     stable: list[list[tuple[str, ...]]] = [[] for _ in bounds]
     decided = np.ones(len(bounds), dtype=bool)
     for balance, _, found, whole in survey(Cases.of(bounds), 16):
-        verdicts = VERDICTS[judge(whole.blocks(), tolerances(whole, discrete), discrete)]
+        verdicts = VERDICTS[judge(whole, whole.blocks(), discrete)]
         for case in found.owner[verdicts == "stable"]:
             stable[case].append(balance.present)
         decided[found.owner[(verdicts != "stable") & (verdicts != "unstable")]] = False

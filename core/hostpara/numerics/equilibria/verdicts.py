@@ -17,11 +17,7 @@ STABLE, ON_AXIS, UNDETERMINED, UNSTABLE = range(4)
 NOISE = 1e-12
 
 
-def tolerances(whole: Characteristic, discrete: bool) -> Floats:
-    return NEUTRAL * (np.ones(len(whole)) if discrete else whole.rate)
-
-
-def real_test(block: Characteristic, at: float, rate: Floats) -> Floats:
+def real_test(block: Characteristic, at: float, rate: Floats | float) -> Floats:
     """The determinant at a real `at`, free of units: it changes sign when a root passes there."""
     if block.size == 1 and block.states:
         return np.clip((at - block.direct[:, 0, 0]) / rate, -1e6, 1e6)
@@ -32,7 +28,7 @@ def all_eigenvalues(block: Characteristic) -> Numbers:
     """The roots of a block that has no passage; NaN where its matrix is not finite."""
     if block.size == 1:
         return block.direct[:, 0].astype(complex)
-    finite = np.isfinite(block.direct).all(axis=(1, 2))
+    finite = np.isfinite(block.direct.sum(axis=(1, 2)))
     values = np.linalg.eigvals(np.where(finite[:, None, None], block.direct, 0)).astype(complex)
     return np.where(finite[:, None], values, np.nan)
 
@@ -40,14 +36,14 @@ def all_eigenvalues(block: Characteristic) -> Numbers:
 def count_beyond(block: Characteristic, line: Floats, discrete: bool) -> Indices:
     """How many modes grow faster than `line`, or `UNKNOWN`."""
     if block.states < block.size:
-        return count_right_of(block, line).count
+        return count_right_of(block, line).inside
     rates = growth_rates(all_eigenvalues(block), discrete)
     return np.where(np.isnan(rates).any(axis=1), UNKNOWN, (rates > line[:, None]).sum(axis=1))
 
 
-def judge(blocks: list[Characteristic], tolerance: Floats, discrete: bool) -> Indices:
+def judge(whole: Characteristic, blocks: list[Characteristic], discrete: bool) -> Indices:
     """The verdict on each equilibrium. Cheap tests go first, and one unstable block is enough."""
-    verdict = np.full(len(tolerance), STABLE)
+    verdict, tolerance = np.full(len(whole), STABLE), NEUTRAL * whole.rate
     for block in blocks:
         if block.states < block.size:
             verdict[block.determinant(tolerance) < 0] = UNSTABLE
