@@ -1,0 +1,76 @@
+"""What one cell holds, and the words that messages use for cells and rows."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Cells as NumPy's strings of variable width, which take a quarter of the memory of Python's.
+Cells: TypeAlias = NDArray[Any]
+TEXT = np.dtypes.StringDType()
+
+_ABSENT = ("", "na", "n/a", "n.a.", "nan", "null", "nd", "n.d.", "-", "--", "–", "—", ".", "?")
+_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv")
+MISSING = frozenset(_ABSENT + _ERRORS)
+
+_MONTH = r"[^\W\d]{3,9}\.?"
+_VALUE = re.compile(
+    rf"[-+−(<>≥]?\s*[.,]?\d[\d\s.,:/'’+\-−eETZ年月日%)]*([AaPp][Mm])?"
+    rf"|(\d\d?\.?[ -]{_MONTH}|{_MONTH} \d\d?),?[ -]\d\d.*"
+)
+_ROWS_NAMED = 3
+
+
+class CellError(Exception):
+    """A cell that cannot be read. The table adds its row and column to the message."""
+
+    def __init__(self, cell: str, problem: str) -> None:
+        super().__init__(f"'{cell[:60]}' {problem}")
+        self.cell = cell
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a date, in any spelling."""
+    return _VALUE.fullmatch(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    return cell.casefold() not in MISSING and not is_value(cell)
+
+
+def folded(text: str) -> str:
+    """Text without the differences that a reader does not see, or means nothing by."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def matches(wanted: str, names: Sequence[str]) -> list[int]:
+    """The positions of a name: exact, else in any case, else without punctuation or a unit."""
+
+    def letters(name: str) -> str:
+        return re.sub(r"[\W_]+", "", folded(name))
+
+    def without_unit(name: str) -> str:
+        return letters(re.sub(r"[(\[].*[)\]]$", "", name))
+
+    for of_wanted, of_name in [
+        (str, str),
+        (folded, folded),
+        (letters, letters),
+        (letters, without_unit),
+    ]:
+        key = of_wanted(wanted.strip())
+        if key and (found := [at for at, name in enumerate(names) if of_name(name) == key]):
+            return found
+    return []
+
+
+def left_out(rows: Sequence[int] | NDArray[np.intp], why: str) -> str:
+    """The note for rows that were left out: how many, why, and the first few."""
+    named = ", ".join(map(str, rows[:_ROWS_NAMED])) + ", ..." * (len(rows) > _ROWS_NAMED)
+    plural = "s" * (len(rows) != 1)
+    return f"Left out {len(rows):,} row{plural} {why} (row{plural} {named})."
