@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from hostpara.describe.mixture import Mixture, exponent, moments
 from hostpara.describe.tabulated import Tabulated
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[Any]
 Numbers = NDArray[Any]
 Indices = NDArray[np.intp]
 

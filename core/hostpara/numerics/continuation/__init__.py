@@ -1,4 +1,4 @@
-"""Equilibria and their bifurcations as one or two parameters change."""
+"""Equilibria and their bifurcations as one parameter changes."""
 
 from hostpara.numerics.continuation.branches import Branch, Diagram, follow_branches
 from hostpara.numerics.continuation.points import Bifurcation

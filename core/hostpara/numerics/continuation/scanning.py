@@ -60,7 +60,7 @@ def scan(path: Path, steady: Steady) -> Scan:
     places, points = _sample(path, first)
     whole = steady.linearised(points)
     crossings: list[Crossing] = []
-    unexplained = [np.empty(0)]
+    unexplained: list[Floats] = [np.empty(0)]
     for block in whole.blocks():
         scanner = _Scanner(path, steady, block)
         found, doubts = scanner.run(places, points, whole)

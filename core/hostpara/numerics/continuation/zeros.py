@@ -13,11 +13,13 @@ _TERMS = 8
 _NODES = chebyshev.chebpts1(_TERMS)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
 _ACCURACY = 1e-10  # of the row at a zero
-_ROUNDS = 16
 
 
 def find_zeros(
-    function: Callable[[Floats, Indices], Floats], ends: Floats, rising: np.ndarray
+    function: Callable[[Floats, Indices], Floats],
+    ends: Floats,
+    rising: np.ndarray,
+    rounds: int = 16,
 ) -> tuple[Floats, list[Floats | None]]:
     """The place of a sign change in each bracket, a row of `ends`, and the function's row there.
 
@@ -29,7 +31,7 @@ def find_zeros(
     ends, places = ends.copy(), np.full(len(ends), np.nan)
     found: list[Floats | None] = [None] * len(ends)
     waiting, errors = list(range(len(ends))), np.full(len(ends), np.inf)
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         if not waiting:
             break
         middles, halves = ends[waiting].mean(axis=1), np.diff(ends[waiting])[:, 0] / 2

@@ -19,7 +19,7 @@ _FIRST_SPACING = 3.0
 
 
 class Winding(NamedTuple):
-    """How many roots lie `inside` the half-plane right of each line, and the samples of the determinant on the lines."""
+    """How many roots lie `inside` the half-plane right of each line, and samples on the lines."""
 
     inside: Indices
     growth: Numbers

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hostpara.numerics.boundaries.critical import Critical
+from hostpara.numerics.boundaries.polylines import Lattice, sample
 from hostpara.numerics.continuation.axes import LENGTH
-from hostpara.numerics.continuation.critical import Critical
 from hostpara.numerics.continuation.paths import Path, correct, trace
-from hostpara.numerics.continuation.polylines import Lattice, sample
 from hostpara.numerics.continuation.problems import Steady
 from hostpara.numerics.continuation.tracking import can_oscillate, nearest_modes
 from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.counting import UNKNOWN
 from hostpara.numerics.equilibria.spectrum import NEUTRAL
 from hostpara.numerics.equilibria.survey import Surveyed
-from hostpara.numerics.equilibria.verdicts import NOISE, count_beyond, real_test
+from hostpara.numerics.equilibria.verdicts import NOISE, STABLE, count_beyond, judge, real_test
 from hostpara.numerics.transforms import Floats, Indices
 
 _MOST_CURVES = 60  # of one kind in one sub-community
@@ -51,6 +51,13 @@ class CurveFinder:
         self.unexplained: dict[str, np.ndarray] = {}
         #: The nodes at which an equilibrium of the sub-community oscillates.
         self.swinging = np.zeros(len(lattice.positions), dtype=bool)
+
+    @property
+    def settled(self) -> np.ndarray:
+        """The nodes at which the sub-community has an equilibrium that is stable within it."""
+        own = [block for block in self.whole.blocks() if not self.steady.invaders(block)]
+        stable = judge(self.whole, own, self.steady.space.discrete) == STABLE
+        return np.bincount(self.owner, stable, len(self.lattice.positions)) > 0
 
     def curves(self) -> Iterator[Traced]:
         discrete = self.steady.space.discrete

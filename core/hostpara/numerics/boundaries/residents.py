@@ -1,0 +1,154 @@
+"""A resident community's cycles across the plane, and the growth of an invader on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hostpara.errors import ComputationError
+from hostpara.numerics import cycles
+from hostpara.numerics.boundaries.polylines import Lattice
+from hostpara.numerics.continuation.axes import LENGTH
+from hostpara.numerics.continuation.paths import Path, correct, trace
+from hostpara.numerics.continuation.problems import Space
+from hostpara.numerics.equilibria import find_equilibria, spectrum
+from hostpara.numerics.transforms import Floats
+
+_PROBE = 2e-4  # in position; exponents are good to 1e-9, so gradients to about 1e-4
+_REUSE = 0.02  # a gradient serves Newton's method this far from where it was taken
+_MOST_SIMULATED = 6  # searches by simulation, for a cycle that no equilibrium leads to
+
+
+class Resident:
+    """The cycles of one sub-community, each found from the nearest one already known."""
+
+    def __init__(self, space: Space, present: tuple[str, ...]) -> None:
+        self.space, self.present = space, present
+        self._positions: list[Floats] = []
+        self._cycles: list[cycles.Cycle] = []
+        self._simulated = 0
+
+    def cycle(self, position: Floats) -> cycles.Cycle | None:
+        """The cycle at a position, stable or not."""
+        bound, found = self.space.bind(position), None
+        if self._cycles:
+            nearest = np.linalg.norm(np.array(self._positions) - position, axis=1).argmin()
+            found = cycles.refine_cycle(bound, self._cycles[nearest])
+        return self._remember(position, found or self._born(position))
+
+    def stable_cycle(self, position: Floats) -> cycles.Cycle | None:
+        """The attracting cycle at a position where an equilibrium oscillates, if one is found."""
+        found = self.cycle(position)
+        if found is not None and is_attracting(found):
+            return found
+        if found is not None:
+            del self._positions[-1], self._cycles[-1]
+        if self._simulated >= _MOST_SIMULATED:
+            return None
+        self._simulated += 1
+        attractors = cycles.attractors(self.space.bind(position), self.present)
+        return self._remember(position, next((a.cycle for a in attractors if a.cycle), None))
+
+    def exponents(self, position: Floats, invader: str) -> list[float] | None:
+        """The invader's growth rate on each attractor; None if there is no equilibrium at all."""
+        bound = self.space.bind(position)
+        spectra = [spectrum(bound, e, 1) for e in find_equilibria(bound, self.present).equilibria]
+        rates = [found.invasion[invader] for found in spectra if found.within == "stable"]
+        if spectra and not rates:
+            cycle = self.stable_cycle(position)
+            rates = [math.nan if cycle is None else exponent(cycle, invader)]
+        return rates or None
+
+    def _born(self, position: Floats) -> cycles.Cycle | None:
+        bound = self.space.bind(position)
+        for equilibrium in find_equilibria(bound, self.present).equilibria:
+            found = spectrum(bound, equilibrium, 1)
+            if found.within == "unstable" and (root := found.leading_within) is not None:
+                if (cycle := cycles.cycle_near(bound, equilibrium, root)) is not None:
+                    return cycle
+        return None
+
+    def _remember(self, position: Floats, cycle: cycles.Cycle | None) -> cycles.Cycle | None:
+        if cycle is not None:
+            self._positions.append(position.copy())
+            self._cycles.append(cycle)
+        return cycle
+
+
+def is_attracting(cycle: cycles.Cycle) -> bool:
+    # Beside its Hopf point a cycle's leading multiplier is too near 1 to be told from it.
+    return cycles.multipliers(cycle, invaders=False, confirm=False).within in ("stable", "neutral")
+
+
+def exponent(cycle: cycles.Cycle, invader: str) -> float:
+    try:
+        return cycles.invasion_exponent(cycle.bound, cycle, invader)
+    except ComputationError:
+        return math.nan
+
+
+class CycleInvasion:
+    """The positions at which an invader neither grows nor declines on the resident's cycle."""
+
+    boxed = 2
+    accuracy = 2e-6
+    shortest = 4e-3
+
+    def __init__(self, resident: Resident, invader: str) -> None:
+        self.resident, self.invader = resident, invader
+        self._gradients: list[tuple[Floats, Floats]] = []
+
+    def growth(self, position: Floats) -> float:
+        cycle = self.resident.cycle(position)
+        return math.nan if cycle is None else exponent(cycle, self.invader)
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        values = np.array([self.growth(point) for point in points])
+        gradients = np.array([self._gradient(*pair) for pair in zip(points, values, strict=True)])
+        return values[:, None], gradients[:, None, :]
+
+    def beyond(self, point: Floats, tangent: Floats) -> bool:
+        return False
+
+    def _gradient(self, point: Floats, value: float) -> Floats:
+        if not math.isfinite(value):
+            return np.full(2, np.nan)
+        for where, gradient in reversed(self._gradients):
+            if np.abs(where - point).max() < _REUSE:
+                return gradient
+        gradient = np.empty(2)
+        for axis, unit in enumerate(np.eye(2)):
+            inward = _PROBE if point[axis] < LENGTH / 2 else -_PROBE
+            for step in (inward, -inward):  # the cycle may end on one side
+                gradient[axis] = (self.growth(point + step * unit) - value) / step
+                if math.isfinite(gradient[axis]):
+                    break
+        self._gradients.append((point.copy(), gradient))
+        return gradient
+
+    def paths(self, lattice: Lattice, growth: Floats, entries: list[Floats]) -> Iterator[Path]:
+        """Each curve that separates two nodes of the lattice, or leaves from one of `entries`."""
+        ends, values = lattice.positions[lattice.edges], growth[lattice.edges]
+        waiting = values.prod(axis=1) < 0
+        lines: list[Floats] = []
+        while waiting.any() or entries:
+            if waiting.any():
+                at = int(np.argmax(waiting))
+                waiting[at] = False
+                share = values[at, 0] / (values[at, 0] - values[at, 1])
+                guess = ends[at, 0] + share * (ends[at, 1] - ends[at, 0])
+            else:
+                guess = entries.pop()
+                if any(np.linalg.norm(line - guess, axis=1).min() < 0.3 for line in lines):
+                    continue
+            start = correct(self, guess[None], None)[0][0]
+            if not np.isfinite(start).all():
+                continue
+            if any(np.linalg.norm(line - start, axis=1).min() < 0.02 for line in lines):
+                continue
+            if (path := trace(self, start)) is not None:
+                lines.append(path.estimate(np.linspace(0, path.last, 60 * path.last))[0])
+                waiting &= ~lattice.crossed_by(lines[-1])
+                yield path

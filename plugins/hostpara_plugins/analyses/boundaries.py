@@ -1,0 +1,135 @@
+"""The `boundaries` analysis."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+import hostpara as hp
+from hostpara_plugins.analyses.steady import NeedsConstantRates, label_of
+
+if TYPE_CHECKING:
+    from hostpara.numerics.boundaries import Curve
+
+__all__ = ["Boundaries", "BoundariesResult"]
+
+_STYLES: Mapping[str, Literal["solid", "dashed", "dotted"]] = {
+    "invasion": "solid",
+    "fold": "solid",
+    "transcritical": "dashed",
+}
+
+
+@attrs.frozen(eq=False)
+class BoundariesResult(hp.Result):
+    """The `curves`, and the outline of each region of `mutual_invasibility` as `[x, y]` points."""
+
+    x: hp.Span
+    y: hp.Span
+    curves: tuple[Curve, ...]
+    mutual_invasibility: tuple[NDArray[np.float64], ...]
+    _notes: tuple[str, ...]
+
+    def data(self) -> Mapping[str, Any]:
+        return {
+            "x_name": self.x.name,
+            "y_name": self.y.name,
+            "curves": [attrs.asdict(curve, recurse=False) for curve in self.curves],
+            "mutual_invasibility": self.mutual_invasibility,
+        }
+
+    def summary(self) -> list[str]:
+        kinds = Counter(curve.kind for curve in self.curves)
+        listed = ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "none"
+        lines = [f"Curves in the plane of {self.x.name} and {self.y.name}: {listed}."]
+        if self.mutual_invasibility:
+            area = sum(
+                abs(np.trapezoid(y, x)) for x, y in map(np.transpose, self.mutual_invasibility)
+            )
+            share = area / (self.x.high - self.x.low) / (self.y.high - self.y.low)
+            lines.append(f"Invasibility is mutual in {100 * share:.2g}% of the plane.")
+        return lines
+
+    def notes(self) -> tuple[str, ...]:
+        return self._notes
+
+    def tables(self) -> list[hp.Table]:
+        names = self.x.name, self.y.name
+        numbered = list(enumerate(self.curves, start=1))
+        points = [
+            [number, c.kind, label_of(c.present), "+".join(c.invaders), *point, attractor]
+            for number, c in numbered
+            for point, attractor in zip(c.points, c.attractor or [""] * len(c.points), strict=True)
+        ]
+        ends = [
+            [c.kind, label_of(c.present), "+".join(c.invaders), *map(_place, c.points[[0, -1]])]
+            for c in self.curves
+        ]
+        columns = ["curve", "kind", "present", "invader", *names, "attractor"]
+        return [
+            hp.Table("points", "Points of each curve", columns, points, bulk=True),
+            hp.Table(
+                "curves", f"Curves, as ({', '.join(names)})", [*columns[1:4], "from", "to"], ends
+            ),
+        ]
+
+    def figures(self) -> list[hp.Figure]:
+        layers: list[hp.Region | hp.Line] = [
+            hp.Region(outline[:, 0], outline[:, 1], "mutual invasibility", "grey")
+            for outline in self.mutual_invasibility
+        ]
+        communities = list(dict.fromkeys(curve.present for curve in self.curves))
+        for curve in self.curves:
+            colour, style = communities.index(curve.present), _STYLES.get(curve.kind, "dotted")
+            x, y = curve.points.T
+            layers.append(
+                hp.Line(x, y, _label(curve), colour, style, thin=curve.kind != "invasion")
+            )
+        limits = (self.x.low, self.x.high), (self.y.low, self.y.high)
+        panel = hp.Panel(self.x.name, self.y.name, layers, x_limits=limits[0], y_limits=limits[1])
+        return [hp.Figure("boundaries", "Bifurcation curves and invasion boundaries", [panel])]
+
+
+def _place(point: NDArray[np.float64]) -> str:
+    return f"({point[0]:.4g}, {point[1]:.4g})"
+
+
+def _label(curve: Curve) -> str:
+    present, invaders = label_of(curve.present), "+".join(curve.invaders)
+    if curve.kind == "invasion":
+        return f"invasion of {present} by {invaders}"
+    return f"{curve.kind} of {present}" + f" with {invaders}" * bool(invaders)
+
+
+class Boundaries(NeedsConstantRates):
+    """Bifurcation curves and invasion boundaries in the plane of two parameters."""
+
+    @attrs.frozen
+    class Options:
+        x: hp.Span = hp.option("the first parameter and its range, as NAME:LOW:HIGH")
+        y: hp.Span = hp.option("the second, likewise")
+        resolution: int = hp.option("nodes a side of the lattice on which curves are sought", 17)
+
+        def __attrs_post_init__(self) -> None:
+            if not 5 <= self.resolution <= 101:
+                raise hp.InputError("option resolution: It must be from 5 to 101.")
+
+    options = Options
+
+    def run(self, model: hp.Model, options: Options) -> BoundariesResult:
+        from hostpara.numerics.boundaries import trace_boundaries
+
+        x, y = options.x, options.y
+        family = model.family(x.name, y.name)
+        atlas = trace_boundaries(family, (x.low, x.high), (y.low, y.high), options.resolution)
+        return BoundariesResult(x, y, atlas.curves, atlas.mutual, atlas.notes)
+
+
+@hp.hookimpl
+def hostpara_analyses() -> Mapping[str, Boundaries]:
+    return {"boundaries": Boundaries()}
