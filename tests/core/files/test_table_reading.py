@@ -1,4 +1,4 @@
-"""A table gives the same data however it was saved, or a message with the option that settles it."""
+"""A table gives the same data however it was saved, or a message that names the remedy."""
 
 import datetime
 import zipfile
