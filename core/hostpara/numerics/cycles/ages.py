@@ -17,7 +17,6 @@ from hostpara.numerics.transforms import Floats
 _POINTS, _WEIGHTS = legendre.leggauss(16)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, len(_POINTS) - 1)).T
 _TAILS = special.ndtr(-np.arange(0, 9.1, 1.0))  # a gamma's panels end at these tail masses
-_NEGLIGIBLE = 1e-14  # the share of a passage's output that may be left out with the oldest ages
 
 
 class Ages(NamedTuple):
@@ -28,15 +27,6 @@ class Ages(NamedTuple):
     edges: Floats
     series: Floats
     panel_masses: Floats
-
-    def oldest(self, loss: float, spread: float) -> float:
-        """The greatest age that matters at a mean `loss`, if cohorts differ by exp(`spread`)."""
-        last_atom = self.times.max(initial=0.0)
-        if len(self.series) < 2:
-            return max(last_atom, self.edges[-1])
-        ends = np.log(self.panel_masses) - loss * np.array([self.edges[:-1], self.edges[1:]])
-        matters = ends.max(axis=0) + spread > ends.min(axis=0).max() + math.log(_NEGLIGIBLE)
-        return max(last_atom, self.edges[1:][matters].max(initial=0.0))
 
 
 def atoms(times: Floats, masses: Floats) -> Ages:

@@ -21,6 +21,7 @@ _POINTS, _WEIGHTS = legendre.leggauss(12)
 _LOSS_PER_PIECE = 8.0  # twelve Gauss points integrate a fall of e^8 to round-off
 _STEEPEST = 1e6  # bounds the work that a wild trial step can cause
 _FORGOTTEN = 40.0  # cohorts that are below e^-40 of the total cannot change it
+_NEGLIGIBLE = 1e-14  # the share of a passage's output that may be left out with the oldest ages
 _MOST_ENTRIES = 1_500_000  # pairs of a node and an earlier panel; bounds the memory used
 
 
@@ -70,48 +71,97 @@ def _moments(
     ages: Ages, mesh: Mesh, period: float, inflow: Floats, loss: Floats
 ) -> tuple[Indices, Indices, Floats]:
     """For each node and earlier panel, the Chebyshev moments of the cohorts that entered there."""
-    lengths = period * mesh.halves
-    positive = bool((inflow > 0).all())
-    logarithm = np.log(inflow) if positive else np.zeros_like(inflow)
-    sizes = logarithm[mesh.members] @ TO_SERIES.T
-    factors = np.ones((len(mesh), 1)) if positive else inflow[mesh.members] @ TO_SERIES.T
-    local = loss[mesh.members]
-    hazards = lengths[:, None] * (local @ TO_INTEGRAL.T)
-    by_panel = hazards.sum(axis=1)
-    mean = by_panel.sum() / period
-    spread = np.ptp(logarithm) + np.ptp(np.cumsum(by_panel - 2 * lengths * mean))
-    oldest = ages.oldest(mean, spread) / period
-    entry = mesh.nodes - oldest
-    if not (oldest < _MOST_ENTRIES and np.isfinite(spread)):
+    cohorts = _cohorts(period * mesh.edges, np.array(inflow), np.array(loss))
+    times = period * mesh.nodes
+    starts, rows, panels = _entries(cohorts.edges, times, _oldest(ages, cohorts))
+    if not len(rows):
         raise TooLong
-    turns = np.ceil(entry) - 1
-    first = np.searchsorted(mesh.edges, entry - turns - 1e-12) - 1 + len(mesh) * turns
-    own = np.arange(len(inflow)) // DEGREE
-    counts = own - first.astype(np.intp) + 1
-    starts = np.append(0, np.cumsum(counts))
-    if starts[-1] > _MOST_ENTRIES:
-        raise TooLong
-    rows = np.repeat(np.arange(len(inflow)), counts)
-    panels = (own + starts[:-1])[rows] - np.arange(len(rows))
-    cohorts = _Cohorts(period * mesh.edges, sizes, factors, hazards, np.abs(local).max(axis=1))
-    largest = logarithm.max() if positive and local.min() >= 0 else math.inf
-    return rows, panels, _sum_cohorts(cohorts, ages, period * mesh.nodes, starts, largest)
+    return rows, panels, _sum_cohorts(cohorts, ages, times, starts)
 
 
 class _Cohorts(NamedTuple):
-    """By panel: series of the log inflow, of a factor on it, and of the loss since its start."""
+    """By panel: series of the log inflow, of a factor on it, and of the loss since its start.
+
+    No cohort's logarithm ever exceeds `largest`.
+    """
 
     edges: Floats
     sizes: Floats
     factors: Floats
     hazards: Floats
     greatest_loss: Floats
+    largest: float
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _sum_cohorts(
-    cohorts: _Cohorts, ages: Ages, times: Floats, starts: Indices, largest: float
-) -> Floats:
+def _cohorts(edges: Floats, inflow: Floats, loss: Floats) -> _Cohorts:
+    count, lowest, highest, least_loss = len(edges) - 1, math.inf, 0.0, 0.0
+    for node in range(len(inflow)):
+        lowest, highest = min(lowest, inflow[node]), max(highest, inflow[node])
+        least_loss = min(least_loss, loss[node])
+    sizes, hazards = np.zeros((count, DEGREE + 1)), np.zeros((count, DEGREE + 2))
+    # An inflow that is not positive throughout has no logarithm, and enters as the factor.
+    factors = np.ones((count, 1)) if lowest > 0 else np.zeros((count, DEGREE + 1))
+    series, greatest = sizes if lowest > 0 else factors, np.zeros(count)
+    for panel in range(count):
+        half = (edges[panel + 1] - edges[panel]) / 2
+        for member in range(DEGREE + 1):
+            node = panel * DEGREE + member - 1
+            value = math.log(inflow[node]) if lowest > 0 else inflow[node]
+            greatest[panel] = max(greatest[panel], abs(loss[node]))
+            for order in range(DEGREE + 1):
+                series[panel, order] += TO_SERIES[order, member] * value
+            for order in range(DEGREE + 2):
+                hazards[panel, order] += TO_INTEGRAL[order, member] * half * loss[node]
+    largest = math.log(highest) if lowest > 0 and least_loss == 0 else math.inf
+    return _Cohorts(edges, sizes, factors, hazards, greatest, largest)
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _oldest(ages: Ages, cohorts: _Cohorts) -> float:
+    """The greatest age at which a cohort can still matter."""
+    oldest = ages.times[-1] if len(ages.times) else 0.0
+    if len(ages.series) < 2:
+        return max(oldest, ages.edges[-1])
+    edges, loss = cohorts.edges, 0.0
+    for panel in range(len(edges) - 1):
+        loss += _series(cohorts.hazards, panel, 1.0) / edges[-1]
+    lost, low, high = 0.0, math.inf, -math.inf
+    for panel in range(len(edges) - 1):
+        lost += _series(cohorts.hazards, panel, 1.0)
+        level = _series(cohorts.sizes, panel, 1.0) + lost - loss * edges[panel + 1]
+        low, high = min(low, level), max(high, level)
+    surely = -math.inf
+    for piece in range(len(ages.series)):
+        mass = math.log(ages.panel_masses[piece])
+        young, old = mass - loss * ages.edges[piece], mass - loss * ages.edges[piece + 1]
+        surely = max(surely, min(young, old))
+        if max(young, old) + high - low > surely + math.log(_NEGLIGIBLE):
+            oldest = max(oldest, ages.edges[piece + 1])
+    return oldest
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _entries(edges: Floats, times: Floats, oldest: float) -> tuple[Indices, Indices, Indices]:
+    """Where each node's entries start, and each entry's node and panel; none if too many."""
+    count, starts = len(edges) - 1, np.zeros(len(times) + 1, dtype=np.intp)
+    for row in range(len(times)):
+        panel, total = row // DEGREE, starts[row] + 1
+        age = times[row] - edges[panel]
+        while age < oldest and total <= _MOST_ENTRIES:
+            panel, total = (panel - 1) % count, total + 1
+            age = age + edges[panel + 1] - edges[panel]
+        starts[row + 1] = total
+    rows = np.empty(starts[-1] if starts[-1] <= _MOST_ENTRIES else 0, dtype=np.intp)
+    panels, row = np.empty(len(rows), dtype=np.intp), 0
+    for entry in range(len(rows)):
+        row += entry == starts[row + 1]
+        rows[entry], panels[entry] = row, row // DEGREE - (entry - starts[row])
+    return starts, rows, panels
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _sum_cohorts(cohorts: _Cohorts, ages: Ages, times: Floats, starts: Indices) -> Floats:
     edges, count = cohorts.edges, len(cohorts.sizes)
     moments = np.zeros((starts[-1], DEGREE + 2))
     basis = np.empty(DEGREE + 2)
@@ -143,7 +193,7 @@ def _sum_cohorts(
                         for order in range(DEGREE + 2):
                             moments[entry, order] += size * basis[order]
                     if pieces > 1:
-                        left = largest - lost + _series(cohorts.hazards, panel, basis[1])
+                        left = cohorts.largest - lost + _series(cohorts.hazards, panel, basis[1])
                         if left < math.log(total + moments[entry, 0]) - _FORGOTTEN:
                             break
                 if high > old:

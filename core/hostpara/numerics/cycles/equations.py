@@ -7,36 +7,17 @@ onto this one, and Floquet's theory, which keeps them apart.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from hostpara.describe.system import System
 from hostpara.numerics.cycles.ages import Ages, ages_of, atoms
 from hostpara.numerics.cycles.cohorts import Passed, output_of, pass_through
+from hostpara.numerics.cycles.marching import Linearised
 from hostpara.numerics.cycles.mesh import DEGREE, TO_SLOPES, Generations, Mesh
-from hostpara.numerics.cycles.orbit import Cycle, inputs_of, points_of
+from hostpara.numerics.cycles.orbit import Cycle, inputs_of
 from hostpara.numerics.transforms import Floats, Indices
 
 _ONE_GENERATION = atoms(np.ones(1), np.ones(1))
-# Dense elimination is the faster one below this size, or above this share of entries.
-_DENSE_SIZE, _DENSE_SHARE = 200, 0.08
-
-
-class Linearised(NamedTuple):
-    """Sparse entries over `count` variables at each node in turn, `size` in all.
-
-    A column of an earlier period is negative.
-    """
-
-    rows: Indices
-    columns: Indices
-    entries: Floats
-    count: int
-    size: int
 
 
 def obstacle(system: System) -> str | None:
@@ -68,7 +49,7 @@ def residual(cycle: Cycle) -> Floats:
             output = np.roll(rates[:, inflow], 1)
         else:
             output = output_of(ages, mesh, cycle.period, rates[:, inflow], _column(rates, loss))
-        found[:, column] = cycle.points[:, column] - points_of(output, unit)
+        found[:, column] = cycle.points[:, column] - (output / unit if unit else np.log(output))
     return found
 
 
@@ -86,11 +67,11 @@ def linearise_block(
     stretch: Floats,
     logarithmic: np.ndarray,
     derivatives: tuple[Floats, Floats],
-    discount: float = 0.0,
+    discount: Floats | float = 0.0,
 ) -> Linearised:
     """The equations of disturbances to the variables `block`, measured in units of `stretch`.
 
-    With a `discount` they are those of the disturbances times exp(-discount t).
+    With a `discount` rate at each node they are those of the disturbances times exp(-∫discount).
     """
     mesh, count, nodes = cycle.mesh, len(block), np.arange(len(stretch))
     rates, jacobian = derivatives[0], derivatives[1][:, :, block] * stretch[:, None, :]
@@ -124,6 +105,7 @@ def linearise_block(
         np.concatenate([columns.ravel() for _, columns, _ in parts]),
         np.concatenate([entries.ravel() for _, _, entries in parts]),
         count,
+        count * len(nodes) // len(mesh),
         count * len(nodes),
     )
 
@@ -152,23 +134,3 @@ def _pass(cycle: Cycle, ages: Ages, inflow: Floats, loss: Floats) -> Passed:
         return pass_through(ages, cycle.mesh, cycle.period, inflow, loss)
     rows, ones = np.arange(len(inflow)), np.ones((len(inflow), 1))
     return Passed(np.roll(inflow, 1), rows, rows[:, None] - 1, ones, 0 * ones)
-
-
-def factorise(
-    rows: Indices, columns: Indices, entries: Floats, size: int
-) -> Callable[[Floats], Floats]:
-    """A solver for the matrix of these entries. A singular one raises `ArithmeticError`."""
-    if not np.isfinite(entries).all():
-        raise FloatingPointError
-    if size <= _DENSE_SIZE or len(entries) > _DENSE_SHARE * size**2:
-        matrix = np.bincount(columns * size + rows, entries, size**2).reshape(size, size).T
-        factors, pivots, singular = linalg.lapack.dgetrf(matrix, overwrite_a=True)
-        if singular:
-            raise ZeroDivisionError
-        return lambda right: linalg.lapack.dgetrs(factors, pivots, right)[0]
-    try:
-        # In order of time the matrix is block triangular, but for the columns that wrap round.
-        matrix = sparse.csc_array((entries, (rows, columns)), shape=(size, size))
-        return splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.1).solve
-    except RuntimeError:
-        raise ZeroDivisionError from None

@@ -65,7 +65,7 @@ def ripple(
     cycle = through(bound, equilibrium.present, 2 * math.pi / abs(frequency), mesh, rest, swinging)
     relative = shape[cycle.active] / np.where(cycle.units > 0, cycle.units, rest[0, cycle.active])
     wave = (np.exp(2j * math.pi * mesh.nodes)[:, None] * relative).real
-    return cycle, wave / attrs.evolve(cycle, points=wave).amplitude
+    return cycle, wave / cycle.norm(wave)
 
 
 @np.errstate(all="ignore")

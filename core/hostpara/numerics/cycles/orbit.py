@@ -43,11 +43,11 @@ class Cycle:
             return "points"
         return "circle" if self.bound.system.discrete else "orbit"
 
-    @property
+    @functools.cached_property
     def layout(self) -> Layout:
         return layout_of(self.bound.system)
 
-    @property
+    @functools.cached_property
     def active(self) -> Indices:
         return np.array([self.layout.names.index(name) for name in self.names], dtype=np.intp)
 
@@ -59,12 +59,16 @@ class Cycle:
     @property
     def amplitude(self) -> float:
         """The root mean square of the swing in the logarithms."""
-        return float(np.sqrt(self.mesh.weights @ (self.swing**2).mean(axis=1)))
+        return self.norm(self.swing)
 
     @property
     def error(self) -> float:
         """An estimate of the largest relative error of the profile."""
         return float(self.mesh.errors(self.points).max()) if isinstance(self.mesh, Mesh) else 0.0
+
+    def norm(self, change: Floats) -> float:
+        """The root mean square of a change in the points, over the period and the variables."""
+        return float(np.sqrt((self.mesh.weights @ change**2).sum() / change.shape[1]))
 
     def on(self, mesh: Mesh | Generations) -> Cycle:
         if mesh is self.mesh:
@@ -76,20 +80,24 @@ class Cycle:
         points = np.tile(self.points, (2, 1))
         return attrs.evolve(self, period=2 * self.period, mesh=self.mesh.twice(), points=points)
 
+    @functools.cached_property
+    def signature(self) -> Floats:
+        """Numbers that do not depend on the phase: the log period, and log means and spreads."""
+        weights, logarithmic = self.mesh.weights, self.units == 0
+        means, spreads = weights @ self.points, np.sqrt(weights @ self.swing**2)
+        return np.concatenate([[np.log(self.period)], means * logarithmic, spreads * logarithmic])
+
     def matches(self, other: Cycle, tolerance: float = _SAME) -> bool:
         """Whether two orbits are the same, whatever their phases."""
-        if (self.names, self.kind) != (other.names, other.kind):
-            return False
-        means = [
-            cycle.mesh.weights @ np.where(cycle.units > 0, 0, cycle.points)
-            for cycle in (self, other)
-        ]
-        spreads = [
-            np.sqrt(cycle.mesh.weights @ np.where(cycle.units > 0, 0, cycle.swing) ** 2)
-            for cycle in (self, other)
-        ]
-        gaps = [self.period / other.period - 1, *(means[0] - means[1]), *(spreads[0] - spreads[1])]
-        return bool(np.abs(gaps).max() < tolerance)
+        alike = (self.names, self.kind) == (other.names, other.kind)
+        return alike and bool(np.abs(self.signature - other.signature).max() < tolerance)
+
+    @functools.cached_property
+    def odd_part(self) -> Floats:
+        """What changes sign after half a period. It is zero if a shorter orbit goes round twice."""
+        if self.kind == "points" and len(self.mesh) % 2:
+            return self.swing
+        return (self.points - self.mesh.interpolate(self.points, self.mesh.nodes + 0.5)) / 2
 
     def variables(self, phases: ArrayLike | None = None) -> Floats:
         """All of the layout's variables, at the nodes or at other phases."""
@@ -166,10 +174,14 @@ class Cycle:
 
 
 def values_of(points: Floats, units: Floats) -> Floats:
+    if not units.any():
+        return np.exp(points)
     return np.where(units > 0, points * units, np.exp(np.where(units > 0, 0, points)))
 
 
 def points_of(values: Floats, units: Floats) -> Floats:
+    if not units.any():
+        return np.log(values)
     signed = units > 0
     return np.where(
         signed, values / np.where(signed, units, 1), np.log(np.where(signed, 1, values))
@@ -177,8 +189,10 @@ def points_of(values: Floats, units: Floats) -> Floats:
 
 
 def inputs_of(bound: BoundSystem, variables: Floats) -> Floats:
-    constants = np.broadcast_to(bound.values, (*variables.shape[:-1], len(bound.values)))
-    return np.concatenate([variables, constants], axis=-1)
+    count = variables.shape[1]
+    inputs = np.empty((len(variables), count + len(bound.values)))
+    inputs[:, :count], inputs[:, count:] = variables, bound.values
+    return inputs
 
 
 def rebound(cycle: Cycle, bound: BoundSystem) -> Cycle:

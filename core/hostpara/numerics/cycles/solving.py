@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from hostpara.describe.system import BoundSystem
-from hostpara.numerics.cycles.equations import factorise, linearise, residual
+from hostpara.numerics.cycles.equations import linearise, residual
+from hostpara.numerics.cycles.marching import periodic_solver
 from hostpara.numerics.cycles.mesh import Mesh
 from hostpara.numerics.cycles.orbit import Cycle, rebound
 from hostpara.numerics.transforms import Floats
@@ -22,12 +23,11 @@ ROUGHEST = 1e-4
 #: Below this amplitude an orbit cannot be told from an equilibrium.
 SMALLEST = 1e-7
 
-_MOST_UNKNOWNS = 24_000
+_MOST_UNKNOWNS = 16_000
 _MOST_CIRCLE_PANELS = 60  # a circle that needs more is breaking up
 _DIFFERENCE = 1e-7
 _ROUND_OFF = 2e-13  # a residual this small is as good as any, however ill-conditioned the orbit
 _LONGEST_STEP = 2.0  # in log density
-_BORDER = 1e-8  # dense rows are made this small, so that elimination leaves them until last
 
 
 class Unfolding(NamedTuple):
@@ -155,7 +155,7 @@ class Problem:
         for row, (shape, slope) in zip(self.border, conditions, strict=True):
             row[: self.size] = (mesh.weights[:, None] * shape).ravel() / shape.shape[1]
             row[-1] = slope
-            row *= _BORDER / np.abs(row).max()
+            row /= np.abs(row).max()
 
     def unpack(self, unknowns: Floats) -> tuple[Cycle, Floats | float, float]:
         guess = self.guess
@@ -171,13 +171,9 @@ class Problem:
         return np.append(residual(cycle) + added, self.border @ (unknowns - self.start))
 
     def solver(self, unknowns: Floats, error: Floats) -> Callable[[Floats], Floats]:
-        linear, size = linearise(self.unpack(unknowns)[0]), self.size
-        parts = [(linear.rows, linear.columns % size, linear.entries)]
-        every = np.arange(len(unknowns))
-        for extra, row in enumerate(self.border, start=size):
+        size, every = self.size, np.arange(len(unknowns))
+        columns = np.empty((size, len(self.border)))
+        for at, extra in enumerate(every[size:]):
             moved = self.residual(unknowns + _DIFFERENCE * (every == extra))
-            slope = (moved - error)[:size] / _DIFFERENCE
-            parts.append((every[:size], np.full(size, extra), slope))
-            parts.append((np.full(len(every), extra), every, row))
-        rows, columns, entries = map(np.concatenate, zip(*parts, strict=True))
-        return factorise(rows, columns, entries, len(unknowns))
+            columns[:, at] = (moved - error)[:size] / _DIFFERENCE
+        return periodic_solver(linearise(self.unpack(unknowns)[0]), columns, self.border)
