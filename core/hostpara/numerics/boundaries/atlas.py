@@ -107,9 +107,9 @@ def _unexplained(finder: CurveFinder, curves: Sequence[Curve]) -> Iterator[str]:
     lattice, present = finder.lattice, finder.steady.balance.present
     clear = np.ones(len(lattice.edges), dtype=bool)
     for curve in curves:
-        if curve.kind in ("fold", "transcritical") and {*curve.present} <= {*present}:
-            if curve.present != present or curve.kind == "fold":
-                clear &= ~lattice.crossed_by(curve.points)
+        entering = curve.kind == "transcritical" and {*curve.present} < {*present}
+        if entering or (curve.kind == "fold" and curve.present == present):
+            clear &= ~lattice.crossed_by(curve.points)
     for kind, edges in finder.unexplained.items():
         if (edges & clear).any():
             middle = lattice.positions[lattice.edges[np.argmax(edges & clear)]].mean(axis=0)
@@ -137,8 +137,9 @@ def _where_attracting(traced: Traced, curve: Curve) -> list[Curve]:
     changes = np.flatnonzero(np.diff(stable))
     ends = np.column_stack([traced.places[changes], traced.places[changes + 1]])
     borders = path.at(find_zeros(test, ends, stable[changes + 1], rounds=5)[0])[:, -2:]
-    parts = np.split(np.insert(curve.points, np.repeat(changes + 1, 2), np.repeat(borders, 2, 0), 0),
-                     changes + 2 + 2 * np.arange(len(changes)))  # fmt: skip
+    # Each border goes in twice, to end one part and to begin the next.
+    line = np.insert(curve.points, np.repeat(changes + 1, 2), np.repeat(borders, 2, 0), 0)
+    parts = np.split(line, changes + 2 + 2 * np.arange(len(changes)))
     lines = [part[np.isfinite(part).all(axis=1)] for part in parts[int(not stable[0]) :: 2]]
     return [
         attrs.evolve(curve, kind="invasion", points=line, attractor=("equilibrium",) * len(line))
@@ -244,7 +245,7 @@ def _mutual(residents: list[Resident], curves: list[Curve], notes: list[str]) ->
                 if any(rate <= 1e-10 for rate in found):
                     return False
                 rates.append(found)
-        return None if np.isnan(sum(rates, [])).any() else len(rates) > 1
+        return None if any(np.isnan(found).any() for found in rates) else len(rates) > 1
 
     lacking = [resident.present for resident in residents]
     walls = [c.points for c in curves if c.present in lacking and c.kind in ("invasion", "fold")]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -48,10 +49,8 @@ def regions_where(
     # Each wall's pixels go to the nearest face, so that the shading reaches the curves.
     nearest = ndimage.distance_transform_edt(drawn, return_distances=False, return_indices=True)
     shaded = ndimage.gaussian_filter(inside[faces[tuple(nearest)]] * 1.0, 0.7, mode="nearest")
-    outlines, offsets = contour_generator(axis, axis, shaded, fill_type="OuterOffset").filled(
-        0.5, 2
-    )
-    return [_bridged(*pair) for pair in zip(outlines, offsets, strict=True)], doubts
+    filled: Any = contour_generator(axis, axis, shaded, fill_type="OuterOffset").filled(0.5, 2)
+    return [_bridged(*pair) for pair in zip(*filled, strict=True)], doubts
 
 
 def _far_apart(points: Floats, depth: Floats) -> list[Floats]:

@@ -65,9 +65,9 @@ class Resident:
         bound = self.space.bind(position)
         for equilibrium in find_equilibria(bound, self.present).equilibria:
             found = spectrum(bound, equilibrium, 1)
-            if found.within == "unstable" and (root := found.leading_within) is not None:
-                if (cycle := cycles.cycle_near(bound, equilibrium, root)) is not None:
-                    return cycle
+            root = found.leading_within if found.within == "unstable" else None
+            if root is not None and (cycle := cycles.cycle_near(bound, equilibrium, root)):
+                return cycle
         return None
 
     def _remember(self, position: Floats, cycle: cycles.Cycle | None) -> cycles.Cycle | None:

@@ -1,0 +1,32 @@
+"""Continuation on model H against DDE-BIFTOOL's recorded times, and the two-host boundaries."""
+
+import resource
+import time
+
+from timing import heading, row, seconds
+
+import hostpara as hp
+
+H = hp.load_model("two-host", preset="fig1")
+
+heading()
+for measure, recorded, options in [
+    ("All branches with their Hopf point", 16.7, {"vary": "d_A1:0.05:0.7"}),
+    ("The Hopf curve", 33, {"x": "d_A1:0.05:0.7", "y": "rho1:2:8"}),
+]:
+    analysis = "continuation" if "vary" in options else "boundaries"
+    taken = seconds(lambda analysis=analysis, options=options: hp.run(H, analysis, **options))
+    ratio = recorded / taken
+    row(f"{measure}, against {recorded} s", f"{taken:.2f} s, {ratio:.0f}×", "30×", ratio > 30)
+
+for preset, x, y in [
+    ("fig2", "d_A2:0:0.7", "rho2:0:8"),
+    ("fig3", "d_A1:0:0.7", "rho2:4:6"),
+    ("fig4", "d_A2:0:0.7", "rho2:0:8"),
+]:
+    start = time.perf_counter()
+    hp.run(hp.load_model("two-host", preset=preset), "boundaries", x=x, y=y)
+    taken = time.perf_counter() - start
+    row(f"`boundaries` for two-host `{preset}`", f"{taken:.1f} s", "30 s", taken < 30)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+row("Peak memory over all of these", f"{peak:.0f} MB", "1 GB", peak < 1000)

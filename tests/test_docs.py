@@ -1,0 +1,48 @@
+"""Every example in the README and the docs runs, and every link leads somewhere."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@each_page
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, title, body in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(body, encoding="utf-8")
+        elif language == "python":
+            exec(compile(body, str(page), "exec"), namespace)
+        elif language == "console":
+            for line in body.replace("\\\n", " ").splitlines():
+                if line.startswith("$ hp "):
+                    run_command(line)
+
+
+def run_command(line):
+    words = shlex.split(line, comments=True)[2:]
+    words, target = (words[:-2], words[-1]) if ">" in words else (words, os.devnull)
+    with Path(target).open("w") as output:
+        command = [sys.executable, "-m", "hostpara_cli", *words]
+        done = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 0, f"{line}\n{done.stderr}"
+
+
+@each_page
+def test_links_lead_to_files(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\(([^)#:\s]+)(?:#[^)]*)?\)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
