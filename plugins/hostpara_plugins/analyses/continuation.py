@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import numpy as np
 
 import hostpara as hp
-from hostpara_plugins.analyses.steady import NeedsConstantRates, counted, label_of
+from hostpara_plugins.analyses.steady import (
+    NeedsConstantRates,
+    counted,
+    label_of,
+    stable_ranges,
+    stretches,
+)
 
 if TYPE_CHECKING:
     from hostpara.numerics.continuation import Bifurcation, Branch
@@ -84,7 +89,13 @@ class ContinuationResult(hp.Result):
             "Branches",
             ["branch", "present", "from", "to", f"stable for {name} in"],
             [
-                [number, label_of(b.present), b.values.min(), b.values.max(), _stable_ranges(b)]
+                [
+                    number,
+                    label_of(b.present),
+                    b.values.min(),
+                    b.values.max(),
+                    stable_ranges(b.values, b.stability),
+                ]
                 for number, b in enumerate(self.branches, start=1)
             ],
         )
@@ -110,7 +121,7 @@ class ContinuationResult(hp.Result):
         layers: list[hp.Line | hp.Points] = []
         for branch in self.branches:
             colour = communities.index(branch.present)
-            for stable, part in _stretches(branch):
+            for stable, part in stretches(branch.stability):
                 label = f"{label_of(branch.present)}, {'stable' if stable else 'not stable'}"
                 x, y = branch.values[part], branch.states[stage][part]
                 style: Literal["solid", "dashed"] = "solid" if stable else "dashed"
@@ -141,21 +152,6 @@ def _point_data(point: Bifurcation) -> dict[str, Any]:
     found = {"present": point.equilibrium.present, "state": point.equilibrium.state}
     own = attrs.asdict(point, recurse=False, filter=lambda field, _: field.name != "equilibrium")
     return {**{key: value for key, value in own.items() if value is not None}, **found}
-
-
-def _stretches(branch: Branch) -> Iterator[tuple[bool, slice]]:
-    """Runs of points that are stable or not; neighbouring runs share their bifurcation point."""
-    pairs = itertools.pairwise(branch.stability)
-    start = 0
-    for stable, run in itertools.groupby("stable" in p and "unstable" not in p for p in pairs):
-        stop = start + len(list(run))
-        yield stable, slice(start, stop + 1)
-        start = stop
-
-
-def _stable_ranges(branch: Branch) -> str:
-    ranges = [branch.values[part] for stable, part in _stretches(branch) if stable]
-    return ", ".join(f"{values.min():.4g} to {values.max():.4g}" for values in ranges) or "nowhere"
 
 
 class Continuation(NeedsConstantRates):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -87,3 +88,18 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 
 def label_of(present: Iterable[str]) -> str:
     return "+".join(present) or "empty"
+
+
+def stretches(stability: Sequence[str]) -> Iterator[tuple[bool, slice]]:
+    """Runs of points that are stable or not; neighbouring runs share their bifurcation point."""
+    pairs = itertools.pairwise(stability)
+    start = 0
+    for stable, run in itertools.groupby("stable" in p and "unstable" not in p for p in pairs):
+        stop = start + len(list(run))
+        yield stable, slice(start, stop + 1)
+        start = stop
+
+
+def stable_ranges(values: NDArray[np.float64], stability: Sequence[str]) -> str:
+    ranges = [values[part] for stable, part in stretches(stability) if stable]
+    return ", ".join(f"{part.min():.4g} to {part.max():.4g}" for part in ranges) or "nowhere"
