@@ -31,7 +31,7 @@ class Interval:
 
     def __str__(self) -> str:
         opening, closing = "[" if self.low_included else "(", "]" if self.high_included else ")"
-        return f"{opening}{self.low:g}, {self.high:g}{closing}"
+        return f"{opening}{self.low:.15g}, {self.high:.15g}{closing}"
 
     def in_words(self) -> str:
         limits = []

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -39,3 +40,25 @@ class Table:
     def __attrs_post_init__(self) -> None:
         if any(len(row) != len(self.columns) for row in self.rows):
             raise InputError(f"Each row of table '{self.name}' needs {len(self.columns)} cells.")
+
+
+def cell_text(cell: Cell, digits: int = 5) -> str:
+    """A cell as people read it."""
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, float):
+        if math.isnan(cell):
+            return ""
+        whole = 10**digits <= abs(cell) < 1e7
+        return f"{cell:.0f}" if whole else f"{cell + 0.0:.{digits}g}"
+    return "" if cell is None else str(cell)
+
+
+def is_numeric(cells: Iterable[Cell]) -> bool:
+    kinds = {type(cell) for cell in cells if cell not in (None, "")}
+    return bool(kinds) and kinds <= {int, float}
+
+
+def shown(tables: Sequence[Table]) -> Sequence[Table]:
+    """The tables that are meant to be read."""
+    return [table for table in tables if not table.bulk and table.rows]

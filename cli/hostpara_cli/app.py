@@ -1,0 +1,83 @@
+"""The Typer app, and how each way of ending becomes a message and an exit code."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import io
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import hostpara
+from hostpara.errors import ComputationError, InputError
+from hostpara.results.progress import watching
+from hostpara_cli.terminal import complain
+from hostpara_cli.watcher import ProgressDisplay
+
+_COMMANDS = ("run", "list", "show", "sweep", "reproduce", "fit-kernel", "new-plugin")
+
+app = typer.Typer(
+    name="hp",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in _COMMANDS:
+    _module = f"hostpara_cli.commands.{_name.replace('-', '_')}"
+    if importlib.util.find_spec(_module):
+        app.command(_name)(importlib.import_module(_module).command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"hostpara {hostpara.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Stage-structured host-parasitoid models. Try: hp run --model briggs --analysis equilibria"""
+
+
+def run_app(arguments: Sequence[str] | None = None) -> int:
+    """Exit 0: done. 1: a computation failed. 2: bad input. 130: interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with watching(ProgressDisplay().task):
+            app(args=arguments, prog_name="hp")
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except InputError as error:
+        complain("Error", str(error))
+        return 2
+    except ComputationError as error:
+        complain("Failed", str(error))
+    except KeyboardInterrupt:
+        return 130
+    except MemoryError:
+        complain("Failed", "There is not enough memory. Ask for fewer points or a shorter run.")
+    except OSError as error:
+        complain("Failed", f"{error}. Check the disk's free space and the folder's permissions.")
+    except Exception as error:
+        if os.environ.get("HP_TRACEBACK"):
+            raise
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        complain(
+            "Failed",
+            f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno}). This is a "
+            "fault in that code. Set HP_TRACEBACK=1 for the details to report.",
+        )
+    return 1

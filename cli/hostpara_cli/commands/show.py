@@ -1,0 +1,114 @@
+"""`hp show`."""
+
+from __future__ import annotations
+
+import enum
+import inspect
+from collections.abc import Iterator
+from typing import Annotated
+
+import attrs
+import typer
+
+import hostpara as hp
+from hostpara.plugins.analysis import applicable
+from hostpara.plugins.registry import Kind, default_registry
+from hostpara_cli import options as flags
+from hostpara_cli.describing import heading_of, option_table, parameter_table, usage, without_empty
+from hostpara_cli.options import changed, warn_of_plugins
+from hostpara_cli.output import json_text, write_data
+from hostpara_cli.terminal import print_table, say
+
+_OTHERS: tuple[Kind, ...] = ("analysis", "kernel", "interaction")
+
+
+class Form(enum.StrEnum):
+    table = "table"
+    toml = "toml"
+    latex = "latex"
+    json = "json"
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="NAME|FILE", show_default=False)],
+    preset: flags.PresetFlag = None,
+    settings: flags.SetFlag = None,
+    without: flags.WithoutFlag = None,
+    format: Annotated[
+        Form, typer.Option("--format", help="toml is a model file to start from.")
+    ] = Form.table,
+) -> None:
+    """Show a model's equations, parameters and presets, or an analysis's options."""
+    warn_of_plugins()
+    registry = default_registry()
+    kinds = [kind for kind in _OTHERS if name in registry.names(kind)]
+    if kinds and name not in registry.names("model"):
+        if preset or settings or without or format in (Form.toml, Form.latex):
+            raise hp.InputError(
+                f"'{name}' is not a model, so it takes only --format table or json."
+            )
+        _show_other(kinds[0], name, format)
+        return
+    if name.replace("-", "_").isidentifier() and name not in registry.names("model"):
+        known = [n for kind in ("model", *_OTHERS) for n in registry.names(kind)]  # type: ignore[arg-type]
+        raise hp.InputError.unknown("model, analysis, kernel or interaction", name, known)
+    _show_model(changed(hp.load_model(name), preset, settings, without), format)
+
+
+def _show_other(kind: Kind, name: str, format: Form) -> None:
+    thing = default_registry().get(kind, name)
+    about = (inspect.getdoc(thing) or "").split("\n\n")
+    table = option_table(thing) if kind == "analysis" else None
+    title = f"{name}, an analysis" if table else usage(name, thing)
+    if format is Form.json:
+        options = (
+            [dict(zip(table.columns, row, strict=True)) for row in table.rows] if table else []
+        )
+        write_data([json_text({"name": name, "kind": kind, "about": about, "options": options})])
+        return
+    say(title, "bold")
+    for paragraph in about:
+        say(paragraph.replace("\n", " "))
+    if table and table.rows:
+        print_table(table, whole=True)
+    elif table:
+        say("It has no options.")
+
+
+def _show_model(model: hp.Model, format: Form) -> None:
+    from hostpara.describe.display import PASSAGE_IN_WORDS, equations_latex
+    from hostpara.files.model_file import model_text, model_to_dict
+
+    if format is Form.json:
+        write_data([json_text(model_to_dict(model, described=True))])
+    elif format is not Form.table:
+        write_data([model_text(model) if format is Form.toml else equations_latex(model)])
+    else:
+        title, *changes = heading_of(model)
+        say(title, "bold")
+        for line in filter(None, [model.source, *changes]):
+            say(line, "dim")
+        for table in _tables(model):
+            if table.rows:
+                print_table(table, whole=True)
+            if table.name == "equations" and any(p.species for p in model.system.passages):
+                say(PASSAGE_IN_WORDS, "dim")
+        say()
+        say(f"Analyses that apply: {', '.join(applicable(model))}.")
+
+
+def _tables(model: hp.Model) -> Iterator[hp.Table]:
+    from hostpara.describe.display import equation_lines
+
+    lines = [list(line) for line in equation_lines(model)]
+    yield without_empty("equations", "Equations", ["species", "equation"], lines)
+    yield parameter_table(model)
+    drivers = [
+        [name, len(d.times), d.times[0], d.times[-1], d.period] for name, d in model.drivers.items()
+    ]
+    yield hp.Table("drivers", "Drivers", ["name", "values", "from", "to", "period"], drivers)
+    keys = [field.name for field in attrs.fields(hp.Release)]
+    releases = [[str(getattr(r, key) or "") for key in keys] for r in model.releases]
+    yield without_empty("releases", "Releases", keys, releases)
+    presets = [[preset.name, preset.source] for preset in model.presets.values()]
+    yield hp.Table("presets", "Presets", ["name", "source"], presets)

@@ -1,0 +1,171 @@
+"""Delivering results: to standard output in a format, and to a folder."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import typer
+
+import hostpara as hp
+from hostpara.files.atomic import write_whole
+from hostpara.files.csv_text import csv_lines
+from hostpara.results import html
+from hostpara.results.tables import shown
+from hostpara_cli.options import Format
+from hostpara_cli.preview import preview
+from hostpara_cli.terminal import complain, console, print_table, printable, say
+
+RESULT, REPORT = "result.json", "report.html"
+
+
+def file_name(*parts: str) -> str:
+    """Names joined into one that is safe as a file's."""
+    return "-".join(re.sub(r"[^\w.+-]+", "_", part).strip(".")[:80] for part in parts)
+
+
+def check_folder(folder: Path | None, prefixes: Iterable[str], *, overwrite: bool) -> None:
+    """Before any work, refuse a folder that cannot be written or that holds such results."""
+    if folder is None:
+        return
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise hp.InputError(
+            f"--out: {nearest} is not a folder that can be written. Choose another."
+        )
+    starts = tuple(prefixes)
+    existing = sorted(path.name for path in folder.glob("*") if path.name.startswith(starts))
+    if existing and not overwrite:
+        raise hp.InputError(
+            f"--out: {folder} already holds {existing[0]}. Choose another folder, or add "
+            "--overwrite."
+        )
+
+
+def check_out(folder: Path | None, names: Iterable[str], *, overwrite: bool) -> None:
+    """`check_folder` for the files that `deliver` writes for results of these names."""
+    check_folder(folder, [RESULT, REPORT, *(file_name(n, "") for n in names)], overwrite=overwrite)
+
+
+def deliver(
+    heading: Sequence[str],
+    results: Mapping[str, hp.Result],
+    document: Callable[[], Mapping[str, Any]],
+    format: Format,
+    folder: Path | None,
+    context: Sequence[hp.Table] = (),
+) -> None:
+    """Save and print results, and end with exit code 1 if one of them stopped short.
+
+    `heading` says what was run, `document` gives the JSON, and `context` ends the report.
+    """
+    try:
+        if folder is not None:
+            _save(folder, heading, results, document(), context)
+    finally:  # a full disk must not cost the results too
+        _print(heading, results, document, format)
+    if folder is not None:
+        console(errors=True).print(printable(f"Saved in {folder}; see {REPORT}."), soft_wrap=True)
+    failures = [failure for result in results.values() if (failure := result.failure())]
+    for failure in failures:
+        complain("Failed", failure)
+    if failures:
+        raise typer.Exit(1)
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    return json.dumps(document, allow_nan=False) + "\n"
+
+
+def write_data(pieces: Iterable[str]) -> None:
+    """Data goes out as UTF-8, whatever the terminal's encoding."""
+    sys.stdout.flush()
+    sys.stdout.buffer.writelines(piece.encode() for piece in pieces)
+    sys.stdout.buffer.flush()
+
+
+def _print(
+    heading: Sequence[str],
+    results: Mapping[str, hp.Result],
+    document: Callable[[], Mapping[str, Any]],
+    format: Format,
+) -> None:
+    if format is Format.json:
+        write_data([json_text(document())])
+    elif format is Format.table:
+        for number, line in enumerate(heading):
+            say(line, "dim" if number else "bold")
+    for number, (name, result) in enumerate(results.items()):
+        if format is Format.csv:
+            main = result.tables()[0]
+            write_data(["\n" * bool(number), *csv_lines(main.columns, main.rows)])
+        elif format is Format.table:
+            say()
+            if len(results) > 1:
+                say(name, "bold underline")
+            print_result(result)
+        for note in result.notes():
+            complain("Note", note)
+
+
+def print_result(result: hp.Result) -> None:
+    for line in result.summary():
+        say(line)
+    for table in shown(result.tables()):
+        print_table(table)
+    out = console()
+    for figure in result.figures():
+        if figure.preview and figure.panels:
+            say()
+            for line in preview(figure, out.width, unicode=out.encoding.startswith("utf")):
+                out.print(printable(line.rstrip()), soft_wrap=True)
+
+
+def _save(
+    folder: Path,
+    heading: Sequence[str],
+    results: Mapping[str, hp.Result],
+    document: Mapping[str, Any],
+    context: Sequence[hp.Table],
+) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_whole(folder / RESULT, json_text(document))
+    sections = [html.paragraphs(heading[1:])]
+    for name, result in results.items():
+        save_tables(folder, name, result.tables())
+        figures = "".join(save_figures(folder, name, result.figures()))
+        sections.append(html.section(name, html.result_html(result) + figures))
+    if context:
+        sections.append(html.section("What was run", "".join(map(html.table_html, context))))
+    write_whole(folder / REPORT, html.page(heading[0], "".join(sections)))
+
+
+def save_tables(folder: Path, stem: str, tables: Sequence[hp.Table]) -> None:
+    for name, table in zip(_distinct(stem, tables), tables, strict=True):
+        write_whole(folder / f"{name}.csv", csv_lines(table.columns, table.rows))
+
+
+def save_figures(folder: Path, stem: str, figures: Sequence[hp.Figure]) -> Iterator[str]:
+    """Write each figure as PNG and PDF, and give its HTML."""
+    for name, figure in zip(_distinct(stem, figures), figures, strict=True):
+        from hostpara.results.plotting import rendered
+
+        files = rendered(figure)
+        for kind, content in files.items():
+            write_whole(folder / f"{name}.{kind}", content)
+        yield html.figure_html(files["png"], figure.title)
+
+
+def _distinct(stem: str, items: Sequence[hp.Table | hp.Figure]) -> Iterator[str]:
+    """File names that differ even where the system ignores case."""
+    seen: list[str] = []
+    for item in items:
+        name = file_name(stem, item.name)
+        repeats = seen.count(name.casefold())
+        seen.append(name.casefold())
+        yield f"{name}~{repeats + 1}" if repeats else name
