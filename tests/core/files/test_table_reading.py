@@ -59,6 +59,7 @@ SAVED = {
     "export details": ("Station,Århus\nExported,2024-01-31\nRows,3\n" + CLEAN, 1),
     "group names": ("when,weather,weather\n" + CLEAN, 1),
     "units": (f"{HEADER}\n,°C,\n{BODY}", 1),
+    "dashes for units": (f"{HEADER}\n-,-,-\n{BODY}", 1),
     "empty rows": (CLEAN.replace("Århus\n", "Århus\n \n"), 1),
     "comments": (CLEAN.replace("\n2021-04-12", "\n# new sensor, same place\n2021-04-12"), 1),
     "names again": (CLEAN.replace("\n2021-04-12", f"\n{HEADER}\n2021-04-12"), 1),
@@ -188,7 +189,7 @@ def test_serial_dates(read):
 
 
 def test_rows_are_selected_grouped_and_counted(read):
-    table = read("temp,sex,days\n26.0,F,1\n8,f,NA\n26,M,3\n,F,4\n")
+    table = read("temp,sex,days\n26.0,F.,1\n8,f,NA\n26,M,3\n,F,4\n")
     assert table.where({"TEMP": "26", "sex": "f"}).rows.tolist() == [2]
     assert {k: len(v) for k, v in table.groups("temp").items()} == {"8": 1, "26": 2}
     assert table.complete("days").notes == ("data.csv: Left out 1 row with no days (row 3).",)
@@ -220,6 +221,11 @@ def test_one_of_several_sheets_must_be_chosen(book):
     with pytest.raises(hp.InputError, match="Did you mean 'warm'"):
         hp.read_table(path, sheet="worm")
     assert [hp.read_table(path, sheet=s).numbers("x")[0] for s in (" Warm", 2, "3")] == [2, 1, 2]
+
+
+def test_a_sheet_of_remarks_is_passed_over(book):
+    table = hp.read_table(book(about=[["Read me"], ["Days in each stage"]], data=[["x"], [1]]))
+    assert table.source == "data.xlsx, sheet data"
 
 
 def test_other_files_are_refused(tmp_path, read):

@@ -45,7 +45,7 @@ def is_word(cell: str) -> bool:
 
 def folded(text: str) -> str:
     """Text without the differences that a reader does not see, or means nothing by."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removesuffix(".")
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import functools
 import re
 import unicodedata
 
@@ -21,7 +20,6 @@ _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SERIAL_ZERO = np.datetime64("1899-12-30", "s")
 _SERIALS = (18_264, 73_051)  # the years 1950 to 2100, as spreadsheets count days
 _CENTURY_TURNS = 69  # as in POSIX: 68 is 2068 and 69 is 1969
-_NOT_A_TIME = np.iinfo(np.int64).min
 
 # How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
@@ -31,26 +29,26 @@ _MONTHS = (
 _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|([-+])(\d\d):?(\d\d)?)?"
 )
-_BEFORE_CLOCK = re.compile(r"[T ](?=\d\d?:\d\d)")
 
 
 def parse_dates(cells: Cells, order: str | None) -> Instants:
     """A column of dates, NaT where missing. Without an `order`, only one may fit them all."""
     if (iso := _iso(cells)) is not None:
         return iso
-    listed = cells.tolist()
-    split = {
-        cell: _BEFORE_CLOCK.split(cell, maxsplit=1)
-        for cell in dict.fromkeys(listed)
-        if cell.casefold() not in MISSING
-    }
-    days = _days({parts[0]: cell for cell, parts in reversed(split.items())}, order)
-    seconds = {}
-    for cell, (day, *clock) in split.items():
-        if (past_midnight := _seconds(clock[0]) if clock else 0) is None:
-            raise CellError(cell, "has a time of day that cannot be read. Write it like 14:30.")
-        seconds[cell] = 86_400 * days[day] + past_midnight
-    return np.array([seconds.get(c, _NOT_A_TIME) for c in listed], np.int64).view("datetime64[s]")
+    # Apart, dates and times of day repeat, so that each needs to be read only once.
+    listed, colons = cells.tolist(), np.strings.find(cells, ":")
+    cuts = np.where(colons > 2, colons - 2, np.strings.str_len(cells)).tolist()
+    dates = [cell[:cut] for cell, cut in zip(listed, cuts, strict=True)]
+    clocks = [cell[cut:] for cell, cut in zip(listed, cuts, strict=True)]
+    holders = dict(zip(reversed(dates), reversed(listed), strict=True))
+    given = {d: holders[d] for d in dict.fromkeys(dates) if holders[d].casefold() not in MISSING}
+    days = _days(given, order)
+    seconds = {clock: _seconds(clock) if clock else 0 for clock in dict.fromkeys(clocks)}
+    for clock in (clock for clock, found in seconds.items() if found is None):
+        cell = listed[clocks.index(clock)]
+        raise CellError(cell, "has a time of day that cannot be read. Write it like 14:30.")
+    midnights = np.array([days.get(date) for date in dates], dtype=float).astype("datetime64[D]")
+    return midnights + np.array([seconds[clock] for clock in clocks]).astype("timedelta64[s]")
 
 
 def numbers_as_dates(numbers: NDArray[np.float64]) -> Instants | None:
@@ -86,7 +84,7 @@ def _iso(cells: Cells) -> Instants | None:
 
 def _days(dates: dict[str, str], order: str | None) -> dict[str, int]:
     """The day number of each date, which is given with a cell that holds it."""
-    fields = {date: _fields(date) for date in reversed(dates)}
+    fields = {date: _fields(date.removesuffix("T")) for date in dates}
     tried = {o: {d: _day(f, o) for d, f in fields.items()} for o in ([order] if order else ORDERS)}
     failed = {o: [date for date, day in days.items() if day is None] for o, days in tried.items()}
     fitting = [o for o in tried if not failed[o]]
@@ -132,16 +130,16 @@ def _day(fields: list[str], order: str) -> int | None:
     elif fields[1].isalpha():
         order = "dmy"
     year, month, day = (fields[order.index(letter)] for letter in "ymd")
-    named = [at for at, names in enumerate(_MONTHS, start=1) if re.match(names, month)]
+    if month.isalpha():
+        month = next((str(at) for at, names in enumerate(_MONTHS, 1) if re.match(names, month)), "")
     try:
         century = {2: 1900 if int(year) >= _CENTURY_TURNS else 2000, 4: 0}[len(year)]
-        date = datetime.date(century + int(year), named[0] if named else int(month), int(day))
+        date = datetime.date(century + int(year), int(month), int(day))
     except (ValueError, KeyError, OverflowError):
         return None
     return date.toordinal() - _EPOCH
 
 
-@functools.lru_cache(maxsize=4096)
 def _seconds(clock: str) -> int | None:
     """Seconds from midnight, in universal time if the clock has an offset."""
     if (match := _CLOCK.fullmatch(folded(clock))) is None:

@@ -23,7 +23,7 @@ MAX_CELLS = 20_000_000
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _NO_SEPARATOR = "\x1f"
 _SAMPLE = 200  # rows that decide the separator
-_CHUNK = 2_000  # rows held as Python objects at one time
+_CHUNK = 500  # rows held as Python objects at one time
 
 
 @attrs.frozen(eq=False)
@@ -57,18 +57,19 @@ def text_grid(text: str, separator: str | None) -> Grid:
     separator = SEPARATORS.get(separator or "", separator) or _evident_separator(content)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError.unknown("separator", separator, SEPARATORS)
-    blocks: list[Cells] = []
-    count, width = 0, 1
+    lines = content.count(b"\n") + content.count(b"\r") - content.count(b"\r\n") + 1
+    cells, count = np.zeros((0, 1), dtype=TEXT), 0
     for chunk in chunks(_checked(content, separator)):
-        count, width = count + len(chunk), max(width, *map(len, chunk))
-        check_size(count, width)
-        padded = [row if len(row) == width else row + [""] * (width - len(row)) for row in chunk]
-        blocks.append(np.strings.strip(np.array(padded, dtype=TEXT)))
-    cells, start = np.zeros((count, width), dtype=TEXT), 0
-    for block in blocks:
-        cells[start : start + len(block), : block.shape[1]] = block
-        start += len(block)
-    return Grid(cells, separator)
+        width = max(cells.shape[1], *map(len, chunk))
+        if cells.shape != (lines, width):
+            check_size(lines - 1, width)
+            cells, narrow = np.zeros((lines, width), dtype=TEXT), cells[:count]
+            cells[:count, : narrow.shape[1]] = narrow
+        padded = (row if len(row) == width else row + [""] * (width - len(row)) for row in chunk)
+        trimmed = list(map(str.strip, itertools.chain.from_iterable(padded)))
+        cells.reshape(-1)[count * width : (count + len(chunk)) * width] = trimmed
+        count += len(chunk)
+    return Grid(cells[:count], separator)
 
 
 def _reader(content: bytes, separator: str, *, strict: bool = False) -> Any:

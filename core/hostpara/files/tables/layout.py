@@ -19,7 +19,7 @@ _UNIT = re.compile(
     r"|units?|counts?|text|date|[dmy]+([-/.][dmy]+){2}|\w{1,3}/\w{1,3}"
 )
 _SUMMARY = re.compile(
-    r"((grand |sub)?totals?|totale|sum|summe|gesamt|mean|average|median|sd|se|std\.? ?dev)[.:]?"
+    r"((grand |sub)?totals?|totale|sum|summe|gesamt|mean|average|median|sd|se|std\.? ?dev):?"
 )
 
 
@@ -114,7 +114,7 @@ class Layout:
         if not len(rows) or not self._numeric:
             return []
         row = self._cells[rows[0]].tolist()
-        over_numbers = [folded(row[column]) for column in self._numeric if is_word(row[column])]
+        over_numbers = [folded(row[column]) for column in self._numeric if row[column]]
         known = sum(_UNIT.fullmatch(cell) is not None for cell in over_numbers)
         return [0] if 2 * known >= max(len(over_numbers), 1) and not any(map(is_value, row)) else []
 

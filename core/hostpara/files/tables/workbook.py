@@ -13,15 +13,16 @@ import numpy as np
 import python_calamine as calamine
 
 from hostpara.errors import InputError
-from hostpara.files.tables.cells import TEXT, matches
+from hostpara.files.tables.cells import TEXT, is_value, matches
 from hostpara.files.tables.grid import Grid, check_size, chunks
+from hostpara.files.tables.layout import HEAD
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # xlsx, xlsb and ods; xls
 MAX_UNPACKED_BYTES = 500_000_000
 
 
 def sheet_grid(content: bytes, sheet: str | int | None) -> tuple[Grid, str]:
-    """The cells of the sheet named, or of the only one in use, and that sheet's name."""
+    """The cells of the sheet named, or of the only one with data, and that sheet's name."""
     try:
         if content.startswith(SIGNATURES[0]):
             _check_unpacked(content)
@@ -41,6 +42,8 @@ def _chosen(book: Any, sheet: str | int | None) -> str:
     if sheet is None:
         used = [name for name in names if book.get_sheet_by_name(name).start is not None]
         if len(used) > 1:
+            used = [name for name in used if _has_data(book.get_sheet_by_name(name))] or used
+        if len(used) > 1:
             raise InputError(
                 f"The workbook has {len(used)} sheets: {', '.join(used)}. Choose one with the "
                 "option 'sheet'."
@@ -51,6 +54,11 @@ def _chosen(book: Any, sheet: str | int | None) -> str:
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
         return names[int(sheet) - 1]
     raise InputError.unknown("sheet", str(sheet), names)
+
+
+def _has_data(sheet: Any) -> bool:
+    """Whether a sheet has a number or a date near its top, unlike a page of remarks."""
+    return any(is_value(_text(cell)) for row in sheet.to_python(nrows=HEAD) for cell in row)
 
 
 def _grid(sheet: Any) -> Grid:
