@@ -1,0 +1,117 @@
+"""Each kernel as the integrator uses it: fixed lags, chains, and panels of a density."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from hostpara.describe.mixture import Mixture
+from hostpara.describe.tabulated import Tabulated, tabulate
+from hostpara.numerics.simulation.engine import PANEL, PANEL_TERMS
+
+# A chain costs a variable for each unit of shape, and steps no longer than its inverse rate; past
+# either limit, quadrature is cheaper.
+_LONGEST_CHAIN = 60
+_MOST_CHAIN_STEPS = 3e5
+_TAIL = 1e-5  # of the tolerance: the share of individuals whose long durations are cut off
+# Under a varying pace, those who entered while development stood still all leave at once. A fixed
+# duration is spread by this times the root of the tolerance, which makes that a finite rate; the
+# error is the square of the spread.
+_SPREAD = 0.3
+
+
+class Part(NamedTuple):
+    weight: float
+    lag: float
+    length: int
+    rate: float
+
+
+class Realised(NamedTuple):
+    """`panels` from `first_density` on have a density; those before it only hold individuals."""
+
+    parts: tuple[Part, ...]
+    panels: NDArray[Any]
+    first_density: int
+    held: float
+    span: float
+    #: The ages at which the outflow of a pulse jumps.
+    corners: tuple[float, ...]
+
+
+def chain_limit(horizon: float) -> float:
+    """The fastest rate worth a chain; in powers of ten, so that similar runs share their kernels."""
+    return 10.0 ** math.ceil(math.log10(_MOST_CHAIN_STEPS / max(horizon, 1e-300)))
+
+
+@functools.lru_cache(maxsize=256)
+def realise(kernel: Mixture | Tabulated, paced: bool, rtol: float, fastest: float) -> Realised:
+    parts: list[Part] = []
+    tables = [(1.0, kernel)] if isinstance(kernel, Tabulated) else []
+    if isinstance(kernel, Mixture):
+        columns = (kernel.weights, kernel.shifts, kernel.shapes, kernel.rates)
+        for weight, shift, shape, rate in zip(*(c.tolist() for c in columns), strict=True):
+            chain = shape % 1 == 0 and shape <= _LONGEST_CHAIN and (paced or rate <= fastest)
+            if (shape == 0 or chain) and not (paced and (shift > 0 or shape == 0)):
+                parts.append(Part(weight, shift, int(shape), rate if shape else 0.0))
+            elif shape == 0:
+                spread = _SPREAD * math.sqrt(rtol) * (shift or kernel.moment(1))
+                edges = max(shift - spread, 0) + np.array([0, 2 * spread])
+                tables.append((weight, Tabulated(edges, np.array([[0.5 / spread]]))))
+            else:
+                tables.append((weight, _gamma_table(shape, rate, shift)))
+    waits = [(part.weight, part.lag) for part in parts if part.lag > 0]
+    waits += [(weight, float(table.edges[0])) for weight, table in tables if table.edges[0] > 0]
+    holding = np.zeros(len(waits), PANEL)
+    holding["survival"][:, 0], holding["high"] = np.reshape(waits, (-1, 2)).T
+    panels = np.concatenate([holding, *(_panels(*pair, rtol * _TAIL) for pair in tables)])
+    ends = [e for _, table in tables for e in table.edges[[0] if table.truncated else [0, -1]]]
+    return Realised(
+        tuple(parts),
+        panels,
+        first_density=len(waits),
+        held=sum(part.weight for part in parts if part.lag > 0) + sum(w for w, _ in tables),
+        span=float(panels["high"].max(initial=0)),
+        corners=tuple({*(part.lag for part in parts), *map(float, ends)} - {0.0}),
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _unit_gamma(shape: float) -> Tabulated:
+    from scipy.special import gammainc, xlogy
+
+    def density(x: NDArray[np.float64]) -> NDArray[np.float64]:
+        # Measured from the mean, the large terms of a large shape cancel exactly.
+        peak = xlogy(shape - 1, shape) - shape - math.lgamma(shape)
+        return np.exp(peak + xlogy(shape - 1, x / shape) - (x - shape))
+
+    return tabulate(density if shape < 50 else None, lambda x: gammainc(shape, x), (0, math.inf))
+
+
+def _gamma_table(shape: float, rate: float, shift: float) -> Tabulated:
+    table = _unit_gamma(shape).scaled(1 / rate)
+    return Tabulated(table.edges + shift, table.coefficients, truncated=True)
+
+
+@functools.cache
+def _to_powers() -> NDArray[np.float64]:
+    rows = [legendre.leg2poly(unit) for unit in np.eye(PANEL_TERMS)]
+    return np.array([np.pad(row, (0, PANEL_TERMS - len(row))) for row in rows])
+
+
+def _panels(weight: float, table: Tabulated, tail: float) -> NDArray[Any]:
+    widths = np.diff(table.edges)
+    after = np.append(np.cumsum((table.coefficients[:, 0] * widths)[::-1])[::-1][1:], 0.0)
+    count = int(np.argmax(after <= tail)) + 1
+    survival = -legendre.legint(table.coefficients, lbnd=1, axis=1) * widths[:, None] / 2
+    survival[:, 0] += after
+    panels = np.zeros(count, PANEL)
+    panels["low"], panels["high"] = table.edges[:count], table.edges[1 : count + 1]
+    for name, series in (("density", table.coefficients), ("survival", survival)):
+        panels[name] = weight * series[:count] @ _to_powers()[: series.shape[1]]
+    return panels

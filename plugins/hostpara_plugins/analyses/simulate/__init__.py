@@ -1,0 +1,156 @@
+"""The `simulate` analysis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Literal
+
+import attrs
+import numpy as np
+
+import hostpara as hp
+from hostpara_plugins.analyses.simulate.result import SimulateResult
+
+if TYPE_CHECKING:
+    from hostpara.numerics.simulation import Simulation
+
+__all__ = ["Simulate", "SimulateResult"]
+
+_MOST_VALUES = 200_000_000  # samples times stages
+_LIFE_CYCLES = 50  # in a run of unstated length
+
+
+class Simulate:
+    """The densities of every stage through time."""
+
+    @attrs.frozen
+    class Options:
+        end: float | None = hp.option("the time at which the run ends", None)
+        points: int = hp.option("even samples, ends included; a map gives every generation", 2001)
+        rtol: float = hp.option("the relative error allowed in a step", 1e-7)
+        start: str | SimulateResult | None = hp.option(
+            "take the adults from the equilibrium with this label", None
+        )
+        scale: float = hp.option("multiply the adults of the start by this", 1.0)
+        initial: Mapping[str, float] = hp.option("an adult stage's density, as initial.STAGE", {})
+        history: Literal["constant", "empty"] | Callable[[float], Mapping[str, float]] | None = (
+            hp.option("constant: the adults have always stood so; empty: nobody came before", None)
+        )
+
+        def __attrs_post_init__(self) -> None:
+            rules = {
+                "end": (self.end is None or self.end > 0, "above 0"),
+                "points": (self.points >= 2, "2 or more"),
+                "rtol": (1e-13 <= self.rtol <= 1e-2, "from 1e-13 to 0.01"),
+                "scale": (self.scale >= 0, "0 or more"),
+                **{f"initial.{s}": (v >= 0, "0 or more") for s, v in self.initial.items()},
+            }
+            for name, (holds, words) in rules.items():
+                if not holds:
+                    raise hp.InputError(f"option {name}: It must be {words}.")
+
+    options = Options
+
+    def objection(self, model: hp.Model) -> None:
+        return None
+
+    def run(self, model: hp.Model, options: Options) -> SimulateResult:
+        from hostpara.numerics.simulation import Simulation
+
+        _check_stages(model, options.initial)
+        bound, notes = model.bind(), []
+        if isinstance(options.start, SimulateResult):
+            simulation = _continued(options.start, bound, options)
+            end = options.end or 2 * simulation.time
+        else:
+            adults, notes = _adults(model, options)
+            end = options.end or _usual_end(model)
+            history = options.history or (model.start.history if model.start else "constant")
+            simulation = Simulation(bound, adults, history=history, rtol=options.rtol, horizon=end)
+        if end <= simulation.time:
+            raise hp.InputError(f"option end: It must be after {simulation.time:g}, the start.")
+        if model.system.discrete and end % 1:
+            raise hp.InputError("option end: A map has whole generations, so it must be whole.")
+        count = int(end - simulation.time) + 1 if model.system.discrete else options.points
+        if count * len(model.stages) > _MOST_VALUES:
+            raise hp.InputError(f"{count:,} samples of every stage are too many. Ask for fewer.")
+        run = simulation.advance(np.linspace(simulation.time, end, count))
+        notes += [
+            f"{name}: {n}" for name in model.system.drivers for n in model.drivers[name].notes
+        ]
+        if late := [release.stage for release in bound.releases if release.time > end]:
+            notes.append(f"A release into {', '.join(late)} comes after the end of the run.")
+        numbers = run.time, run.series, run.peak, run.peak_time, run.integral
+        return SimulateResult(*numbers, model, simulation, run.failure, tuple(notes))
+
+
+def _check_stages(model: hp.Model, initial: Mapping[str, float]) -> None:
+    adults = model.system.adults
+    for stage in initial:
+        if stage in model.stages and stage not in adults:
+            raise hp.InputError(
+                f"option initial.{stage}: A stage with a delay follows from the history. Give "
+                f"{', '.join(adults)}; to put individuals into {stage}, release them at time 0."
+            )
+        if stage not in adults:
+            error = hp.InputError.unknown("adult stage", stage, adults)
+            raise hp.InputError(f"option initial.{stage}: {error}")
+
+
+def _adults(model: hp.Model, options: Simulate.Options) -> tuple[dict[str, float], list[str]]:
+    """The adults at time 0, and a note if any were chosen for the user."""
+    from hostpara.numerics.equilibria import find_equilibria
+    from hostpara.numerics.simulation import suggested_start
+
+    names = model.system.adults
+    unsaid = [name for name in names if name not in options.initial]
+    if callable(options.history):
+        if options.start is not None or options.scale != 1:
+            raise hp.InputError("A history function is the start, so leave out start and scale.")
+        return dict(options.initial), []
+    base: Mapping[str, float] = {}
+    notes = []
+    if isinstance(options.start, str):
+        base = find_equilibria(model.bind()).labelled(options.start).state
+    elif unsaid and options.initial:
+        notes = [f"No density was given for {', '.join(unsaid)}, so each starts absent."]
+    elif unsaid:
+        base, place = (
+            (model.start.adults, "the model's own")
+            if model.start
+            else suggested_start(model.bind())
+        )
+        listed = ", ".join(f"{name} = {options.scale * base.get(name, 0):.4g}" for name in names)
+        notes = [f"The start is {place}: {listed}. Change it with start or initial.STAGE."]
+    return {
+        **{name: options.scale * base.get(name, 0.0) for name in names},
+        **options.initial,
+    }, notes
+
+
+def _continued(
+    earlier: SimulateResult, bound: hp.BoundSystem, options: Simulate.Options
+) -> Simulation:
+    if options.history is not None or options.scale != 1:
+        raise hp.InputError("An earlier run is its own history, so leave out history and scale.")
+    return earlier._simulation.continued(bound, options.initial)
+
+
+def _usual_end(model: hp.Model) -> float:
+    from hostpara.numerics.simulation import time_scale
+
+    bound = model.bind()
+    if limits := [float(d.times[-1]) for d in bound.drivers if d.period is None]:
+        return min(limits)
+    if model.start is not None and model.start.end is not None:
+        return model.start.end
+    cycles = max([_LIFE_CYCLES * time_scale(bound), *(5 * (d.period or 0) for d in bound.drivers)])
+    end = max([cycles, *(2 * release.time for release in bound.releases)])
+    unit = 10 ** math.floor(math.log10(end))
+    return float(math.ceil(end / unit) * unit)
+
+
+@hp.hookimpl
+def hostpara_analyses() -> Mapping[str, Simulate]:
+    return {"simulate": Simulate()}

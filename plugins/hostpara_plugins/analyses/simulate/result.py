@@ -1,0 +1,158 @@
+"""The result of `simulate`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+import hostpara as hp
+from hostpara_plugins.analyses.simulate.behaviour import Behaviour, behaviour_of, fate_of
+
+_FATES = {
+    "persists": "Present at the end",
+    "dying": "Dying out",
+    "lost": "Lost",
+    "absent": "Absent",
+}
+_MOST_PLANES = 6
+
+
+@attrs.frozen(eq=False)
+class SimulateResult(hp.Result):
+    """`series[stage]` at each `time`. Give it as the `start` of another run to go on from its end.
+
+    Each stage's `peak`, `peak_time` and `integral` come from the solution, not from the samples.
+    """
+
+    time: NDArray[np.float64]
+    series: Mapping[str, NDArray[np.float64]]
+    peak: Mapping[str, float]
+    peak_time: Mapping[str, float]
+    integral: Mapping[str, float]
+    _model: hp.Model
+    _simulation: Any
+    _failure: str | None
+    _notes: tuple[str, ...]
+
+    @functools.cached_property
+    def _stages(self) -> dict[str, list[str]]:
+        owner = self._model.system.owner
+        return {name: [s for s in self.series if owner[s] == name] for name in self._model.species}
+
+    @functools.cached_property
+    def _fates(self) -> dict[str, str]:
+        return {
+            name: fate_of(np.sum([self.series[stage] for stage in stages], axis=0))
+            for name, stages in self._stages.items()
+        }
+
+    @functools.cached_property
+    def _behaviour(self) -> Behaviour:
+        living = [
+            s
+            for name, fate in self._fates.items()
+            if fate == "persists"
+            for s in self._stages[name]
+        ]
+        if self._failure or not living:
+            return Behaviour("unknown")
+        rows = np.array([self.series[stage] for stage in living])
+        return behaviour_of(self.time, rows, discrete=self._model.system.discrete)
+
+    def data(self) -> Mapping[str, Any]:
+        numbers = ("time", "series", "peak", "peak_time", "integral")
+        ending = {"fate": self._fates, "behaviour": self._behaviour.kind}
+        return {
+            **{key: getattr(self, key) for key in numbers},
+            **ending,
+            "period": self._behaviour.period,
+        }
+
+    def summary(self) -> list[str]:
+        if not len(self.time):
+            return []
+        groups = {
+            words: [n for n, fate in self._fates.items() if fate == key]
+            for key, words in _FATES.items()
+        }
+        lines = [
+            " ".join(f"{words}: {', '.join(names)}." for words, names in groups.items() if names)
+        ]
+        words = {
+            "settled": "the densities have settled",
+            "cycling": f"the densities cycle with period {self._behaviour.period or 0:.4g}",
+            "changing": "the densities are still changing, or vary irregularly",
+        }.get(self._behaviour.kind)
+        return lines + [f"By t = {self.time[-1]:.6g} {words}."] * bool(words)
+
+    def notes(self) -> tuple[str, ...]:
+        return self._notes
+
+    def failure(self) -> str | None:
+        return self._failure
+
+    def tables(self) -> list[hp.Table]:
+        samples = np.column_stack([self.time, *self.series.values()])
+        totals = [
+            [s, *values[[0, -1]], self.peak[s], self.peak_time[s], self.integral[s]]
+            for s, values in self.series.items()
+            if len(values)
+        ]
+        columns = ["stage", "start", "end", "peak", "peak time", "integral"]
+        return [
+            hp.Table("series", "Time series", ["time", *self.series], samples, bulk=True),
+            hp.Table("stages", "Stages", columns, totals),
+        ]
+
+    def record(self) -> hp.Table:
+        final = {
+            stage: values[-1] if len(values) else None for stage, values in self.series.items()
+        }
+        measures: dict[str, Mapping[str, Any]] = {
+            "final": final,
+            "peak": self.peak,
+            "integral": self.integral,
+        }
+        cells = {f"{kind}.{s}": values[s] for kind, values in measures.items() for s in self.series}
+        ending = {"behaviour": self._behaviour.kind, "period": self._behaviour.period}
+        return hp.Table("run", "The run", [*cells, *ending], [[*cells.values(), *ending.values()]])
+
+    def figures(self) -> list[hp.Figure]:
+        shown = [name for name, fate in self._fates.items() if fate != "absent"] or list(
+            self._fates
+        )
+        colour = {stage: at for at, stage in enumerate(self.series)}
+        unit = "generation" if self._model.system.discrete else "time"
+        panels = [
+            hp.Panel(
+                unit,
+                f"density of {name}",
+                [hp.Line(self.time, self.series[s], s, colour[s]) for s in self._stages[name]],
+            )
+            for name in shown
+        ]
+        figures = [
+            hp.Figure("series", "Time series", panels, columns=1 + (len(panels) > 4), preview=True)
+        ]
+        adults = [s for s in self._model.system.adults if self._model.system.owner[s] in shown]
+        if planes := [self._plane(adults[0], other) for other in adults[1 : _MOST_PLANES + 1]]:
+            figures.append(hp.Figure("phase", "Phase planes of the adults", planes))
+        return figures
+
+    def _plane(self, across: str, up: str) -> hp.Panel:
+        x, y = self.series[across], self.series[up]
+        path = (
+            hp.Points(x, y, marker="dot")
+            if self._model.system.discrete
+            else hp.Line(x, y, thin=True)
+        )
+        ends = [
+            hp.Points(x[:1], y[:1], "start", "black", filled=False),
+            hp.Points(x[-1:], y[-1:], "end", "black"),
+        ]
+        return hp.Panel(across, up, [path, *ends])
