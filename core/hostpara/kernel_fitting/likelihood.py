@@ -52,7 +52,7 @@ class Likelihood:
     def cost(self, point: Floats) -> float:
         """Minus the log-likelihood."""
         records, family, values = self.records, self.family, self.values(point).tolist()
-        count, total = len(records.finished), 0.0
+        count = len(records.finished)
         if records.resolution:
             by, after = family.tails(self._times, *values)
             starts, ends = slice(count), slice(count, 2 * count)
@@ -61,11 +61,11 @@ class Likelihood:
             logarithms = self._logarithms(chance, records.finished, values)
         else:
             logarithms = family.log_density(records.finished, *values)
+        total = records.counts @ logarithms
         if len(records.unfinished):
             _, later = family.tails(records.unfinished, *values)
-            total = records.unfinished_counts @ self._logarithms(later, records.unfinished, values)
-        total += records.counts @ logarithms
-        return -total if math.isfinite(total) else _IMPOSSIBLE
+            total += records.unfinished_counts @ self._logarithms(later, records.unfinished, values)
+        return -float(total) if math.isfinite(total) else _IMPOSSIBLE
 
     def _logarithms(self, chance: Floats, times: Floats, values: list[float]) -> Floats:
         if chance.min() > _UNDERFLOW:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -16,7 +16,8 @@ from hostpara.results.figures import Figure, Layer, Line, Panel, Region
 from hostpara.results.result import Result
 from hostpara.results.tables import Table
 
-_DRAWN = 3  # of the best fits
+_STYLES: tuple[Literal["solid", "dashed", "dotted"], ...] = ("solid", "dashed", "dotted")
+_DRAWN = len(_STYLES)  # of the best fits, whose curves often lie on one another
 _CLOSE = 2  # fits within this much AIC of the best have about as much support
 _MOST_BARS = 40
 
@@ -49,7 +50,7 @@ class KernelFit:
     def _finished_by(self, times: Floats) -> Floats:
         given = self.parameters
         if self.family == "fixed":
-            return 1.0 * (times >= given["T"])
+            return np.where(times >= given["T"], 1.0, 0.0)
         if self.family == "two_point":
             return np.where(times >= given["T2"], 1, given["r"] * (times >= given["T1"]))
         with np.errstate(divide="ignore", over="ignore"):
@@ -161,12 +162,13 @@ class KernelFits(Result):
         curves: list[Layer] = [Line(known, finished_by(known), "records", "black", thin=True)]
         # A family keeps its colour from group to group.
         drawn = list(dict.fromkeys(f.family for g in self._records for f in self._of(g)[:_DRAWN]))
-        for fit in self._of(group)[:_DRAWN]:
+        for fit, style in zip(self._of(group), _STYLES, strict=False):
             colour, shares = drawn.index(fit.family), fit._finished_by(times)
-            curves.append(Line(times, shares, fit.family, colour))
+            curves.append(Line(times, shares, fit.family, colour, style))
             if fit.family in FAMILIES:
                 middles = (times[1:] + times[:-1]) / 2
-                bars.append(Line(middles, np.diff(shares) / np.diff(times), fit.family, colour))
+                density = np.diff(shares) / np.diff(times)
+                bars.append(Line(middles, density, fit.family, colour, style))
         title = self._title(group)
         return [
             Panel("duration", "probability density", bars, title=title),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,13 +57,9 @@ def matches(wanted: str, names: Sequence[str]) -> list[int]:
     def without_unit(name: str) -> str:
         return letters(re.sub(r"[(\[].*[)\]]$", "", name))
 
-    for of_wanted, of_name in [
-        (str, str),
-        (folded, folded),
-        (letters, letters),
-        (letters, without_unit),
-    ]:
-        key = of_wanted(wanted.strip())
+    forms: list[Callable[[str], str]] = [str.strip, folded, letters]
+    for of_wanted, of_name in [*zip(forms, forms, strict=True), (letters, without_unit)]:
+        key = of_wanted(wanted)
         if key and (found := [at for at, name in enumerate(names) if of_name(name) == key]):
             return found
     return []

@@ -53,11 +53,11 @@ def text_grid(text: str, separator: str | None) -> Grid:
     """Split delimited text, by the separator given, declared in a `sep=` line, or evident."""
     if declared := re.match(r'"?sep=(.)"?[^\r\n]*', text, re.IGNORECASE):
         text, separator = text[declared.end() :], separator or declared[1]
-    content = text.replace("\0", "").encode(errors="replace")
+    content = text.encode(errors="replace")
     separator = SEPARATORS.get(separator or "", separator) or _evident_separator(content)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError.unknown("separator", separator, SEPARATORS)
-    lines = content.count(b"\n") + content.count(b"\r") - content.count(b"\r\n") + 1
+    lines = content.count(b"\n") + 1
     cells, count = np.zeros((0, 1), dtype=TEXT), 0
     for chunk in chunks(_checked(content, separator)):
         width = max(cells.shape[1], *map(len, chunk))

@@ -17,16 +17,6 @@ from hostpara.files.tables.table import Contents, DataTable
 from hostpara.files.tables.workbook import SIGNATURES, sheet_grid
 from hostpara.files.text import read_text
 
-#: The options that settle what a file leaves open. They have these names wherever a table is read.
-TABLE_OPTIONS = {
-    "sheet": "the sheet of a workbook, by name or by number from 1",
-    "header": "the number of the row that names the columns, from 1",
-    "separator": "what divides the cells: comma, semicolon, tab, bar, space or one character",
-    "decimal": "the decimal mark: point or comma",
-    "dates": "how dates are written: dmy, mdy, ymd, serial, or none for plain numbers",
-    "encoding": "the encoding of a text file, such as cp1252",
-}
-
 
 def read_table(
     path: str | os.PathLike[str],
@@ -42,11 +32,7 @@ def read_table(
 
     The options are needed only where a file is ambiguous, and the error then names the one to set.
     """
-    mark = (
-        decimal
-        if decimal in MARKS.values()
-        else MARKS.get(_choice("decimal", decimal, MARKS) or "")
-    )
+    mark = MARKS.get(_choice("decimal", decimal, MARKS) or "")
     dates = _choice("dates", dates, (*ORDERS, "serial", "none"))
     if header is not None and not str(header).isdecimal():
         raise InputError(f"The option 'header' is a row's number, counted from 1, not '{header}'.")

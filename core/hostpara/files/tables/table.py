@@ -111,7 +111,7 @@ class DataTable:
         if np.isnat(instants).all():
             return np.full(len(self), np.nan), None
         first = instants[~np.isnat(instants)].min() if origin is None else self._date(origin)
-        return (instants - first) / dates.DAY, first.item()
+        return (instants - first) / dates.DAY, first.astype(datetime.datetime)
 
     def where(self, conditions: Mapping[str, Any]) -> DataTable:
         """The rows with the given value in each given column; 26 matches 26.0, and F matches f."""
