@@ -180,6 +180,11 @@ def test_doubtful_dates_are_refused(read, cells, words):
         read("t,y\n" + "".join(f"{cell},1\n" for cell in cells)).times("t")
 
 
+def test_missing_dates_are_gaps(read):
+    times, _ = read("t;y\n23 févr. 2021;1\nNA;2\n;3\n1. März 2021 6:00;4\n").times("t")
+    np.testing.assert_array_equal(times, [0, NAN, NAN, 6.25])
+
+
 def test_serial_dates(read):
     day = datetime.datetime(2021, 4, 3)
     assert read("Date\n44289\n44290.5\n").times("date")[1] == day

@@ -36,19 +36,29 @@ def parse_dates(cells: Cells, order: str | None) -> Instants:
     if (iso := _iso(cells)) is not None:
         return iso
     # Apart, dates and times of day repeat, so that each needs to be read only once.
-    listed, colons = cells.tolist(), np.strings.find(cells, ":")
-    cuts = np.where(colons > 2, colons - 2, np.strings.str_len(cells)).tolist()
-    dates = [cell[:cut] for cell, cut in zip(listed, cuts, strict=True)]
-    clocks = [cell[cut:] for cell, cut in zip(listed, cuts, strict=True)]
-    holders = dict(zip(reversed(dates), reversed(listed), strict=True))
-    given = {d: holders[d] for d in dict.fromkeys(dates) if holders[d].casefold() not in MISSING}
+    colons = np.strings.find(cells, ":")
+    cuts = np.where(colons > 2, colons - 2, np.strings.str_len(cells))
+    dates: dict[str, int] = {}
+    clocks: dict[str, int] = {}
+    # For each row, the first row with its date, and the first with its time of day.
+    same_date, same_clock = [], []
+    for row, (cell, cut) in enumerate(zip(cells.tolist(), cuts.tolist(), strict=True)):
+        same_date.append(dates.setdefault(cell[:cut], row))
+        same_clock.append(clocks.setdefault(cell[cut:], row))
+    given = {
+        date: cells[row] for date, row in dates.items() if cells[row].casefold() not in MISSING
+    }
     days = _days(given, order)
-    seconds = {clock: _seconds(clock) if clock else 0 for clock in dict.fromkeys(clocks)}
-    for clock in (clock for clock, found in seconds.items() if found is None):
-        cell = listed[clocks.index(clock)]
-        raise CellError(cell, "has a time of day that cannot be read. Write it like 14:30.")
-    midnights = np.array([days.get(date) for date in dates], dtype=float).astype("datetime64[D]")
-    return midnights + np.array([seconds[clock] for clock in clocks]).astype("timedelta64[s]")
+    midnights = np.full(len(cells), "NaT", dtype="datetime64[D]")
+    midnights[[dates[date] for date in days]] = np.array(list(days.values()), dtype=int)
+    seconds = np.zeros(len(cells), dtype="timedelta64[s]")
+    for clock, row in clocks.items():
+        if (found := _seconds(clock) if clock else 0) is None:
+            raise CellError(
+                cells[row], "has a time of day that cannot be read. Write it like 14:30."
+            )
+        seconds[row] = found
+    return midnights[same_date] + seconds[same_clock]
 
 
 def numbers_as_dates(numbers: NDArray[np.float64]) -> Instants | None:
@@ -107,9 +117,9 @@ def _days(dates: dict[str, str], order: str | None) -> dict[str, int]:
 
 
 def _fields(date: str) -> list[str]:
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", folded(date)) if c.isascii() or c in "年月日"
-    )
+    plain = date.strip().lower()
+    if not plain.isascii():
+        plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", plain))  # accents
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", plain):
         return list(compact.groups())
     return re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bde\b", " ", plain))
@@ -129,7 +139,7 @@ def _day(fields: list[str], order: str) -> int | None:
         order = "mdy"
     elif fields[1].isalpha():
         order = "dmy"
-    year, month, day = (fields[order.index(letter)] for letter in "ymd")
+    year, month, day = fields[order.find("y")], fields[order.find("m")], fields[order.find("d")]
     if month.isalpha():
         month = next((str(at) for at, names in enumerate(_MONTHS, 1) if re.match(names, month)), "")
     try:

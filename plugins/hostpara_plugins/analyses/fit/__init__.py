@@ -29,7 +29,6 @@ _POOR = 0.25  # share of a series' variance
 class Fit:
     """Estimate parameters and starting densities from observed series."""
 
-    Options = Options
     options = Options
 
     def objection(self, model: hp.Model) -> str | None:
@@ -152,7 +151,7 @@ def _on_search(
             yield f"A fit about as good lies outside the intervals: {written}."
             break
     if trials.failed:
-        yield f"{trials.failed} trial runs failed and were passed over. The first: {trials.first_failure}"
+        yield f"{trials.failed} failed runs were passed over. The first: {trials.first_failure}"
 
 
 @hp.hookimpl

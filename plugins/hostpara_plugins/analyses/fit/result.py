@@ -123,7 +123,7 @@ class FitResult(hp.Result):
         ]
         panels = [self._panel(fit, at) for at, fit in enumerate(self._fitted)]
         return [
-            hp.Figure("fit", "The fit and the observations", panels, preview=True),
+            hp.Figure("fit", "The fit and the observations", panels),
             hp.Figure("residuals", "Observed less fitted", residuals),
         ]
 
