@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -151,7 +152,33 @@ def _joined(labels: Sequence[str]) -> str:
 def _add_attractors(
     family: hp.Family, path: NDArray[np.float64], found: list[tuple[str, str]], workers: int | None
 ) -> None:
-    raise NotImplementedError
+    from hostpara.numerics.workers import map_in_order
+
+    cells = [at for at, (outcome, _) in enumerate(found) if outcome == _NONE_STABLE]
+    ends = map_in_order(functools.partial(_attractors, family), path[cells], workers=workers)
+    with hp.progress("Finding attractors", len(cells)) as advance:
+        for at, end in zip(cells, ends, strict=True):
+            found[at] = end
+            advance(1)
+
+
+def _attractors(family: hp.Family, values: NDArray[np.float64]) -> tuple[str, str]:
+    """The attractors of each sub-community that no absent species can invade."""
+    from hostpara.numerics.cycles import growth_when_rare, settle
+
+    bound, species = family(*values), family.system.species
+    labels, unbounded = [], False
+    for size in range(1, len(species) + 1):
+        for present in itertools.combinations(species, size):
+            fate = settle(bound, present)
+            unbounded |= fate.unbounded and size == len(species)
+            for attractor in fate.attractors:
+                rates = growth_when_rare(bound, attractor).values()
+                if all(growth.rate < -3 * growth.uncertainty for growth in rates):
+                    labels.append(f"{label_of(present)} ({attractor.kind})")
+    if labels or unbounded:
+        return _joined(labels or ["unbounded"]), ""
+    return _UNDECIDED, "no equilibrium is stable, and no other attractor was found."
 
 
 @hp.hookimpl

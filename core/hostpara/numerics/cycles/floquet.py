@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import ComputationError, InputError
 from hostpara.numerics.cycles.equations import linearise, linearise_block
-from hostpara.numerics.cycles.marching import Monodromy, by_size
 from hostpara.numerics.cycles.lyapunov import along_map, derivatives_at
+from hostpara.numerics.cycles.marching import Monodromy, by_size
 from hostpara.numerics.cycles.mesh import Mesh
 from hostpara.numerics.cycles.orbit import Cycle, rebound
 from hostpara.numerics.cycles.solving import affordable
@@ -24,6 +24,7 @@ _AGREED = 1e-7  # two meshes must give the leading multipliers alike to this
 _EXPONENT_AGREED = 1e-8  # per period; the finer mesh is then right to far better than 1e-9
 _SHOWN = 1e-5  # a multiplier is listed only if two meshes agree on it to this
 _ON_CIRCLE = 1e-7  # in the logarithm of a multiplier
+_NO_GROWTH = 1e-9
 _MOST_LISTED = 8
 _MOST_PANELS = 800  # for all the variables of an invader together
 _LEVEL = 4.0  # an invader's mode that spans more than this in logarithms is levelled
@@ -52,6 +53,17 @@ class Multipliers:
     @property
     def stability(self) -> Stability:
         return self._verdict(self.values)
+
+    @property
+    def reason(self) -> str:
+        """Why the cycle is not stable, in a few words."""
+        if self.stability == "neutral":
+            return "a multiplier of modulus 1"
+        causes = [f"{name} invades" for name, rate in self.invasion.items() if rate > _NO_GROWTH]
+        if self.within == "unstable":
+            leading = self.own[0]
+            causes.append("torus" if leading.imag else "saddle" if leading.real > 0 else "doubling")
+        return ", ".join(causes) if self.stability == "unstable" else ""
 
     def _verdict(self, values: Numbers) -> Stability:
         largest, doubt = np.abs(values).max(initial=0), 3 * max(self.trivial_error, self.error)

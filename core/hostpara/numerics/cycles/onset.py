@@ -12,7 +12,7 @@ import numpy as np
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.cycles.equations import obstacle, residual
 from hostpara.numerics.cycles.mesh import DEGREE, Generations, Mesh
-from hostpara.numerics.cycles.orbit import Cycle, points_of
+from hostpara.numerics.cycles.orbit import Cycle, blend, points_of
 from hostpara.numerics.cycles.solving import TOLERANCE, Solved, Unfolding, resolve
 from hostpara.numerics.equilibria import Equilibrium, mode
 from hostpara.numerics.equilibria.layout import balances_of, layout_of
@@ -140,10 +140,7 @@ class _Held:
         wave = self.rest.mesh.interpolate(self.wave, cycle.mesh.nodes)
         guess = attrs.evolve(cycle, points=cycle.points + (size - last) * wave)
         if before:
-            share = (size - last) / (last - before)
-            points = cycle.points + share * (cycle.points - earlier.cycle.on(cycle.mesh).points)
-            period = cycle.period * (cycle.period / earlier.cycle.period) ** share
-            guess = attrs.evolve(cycle, points=points, period=period)
+            guess = blend(earlier.cycle, cycle, (size - before) / (last - before))
         shapes: dict[Mesh | Generations, Floats] = {}
 
         def apply(cycle: Cycle, value: float) -> tuple[Cycle, Floats]:

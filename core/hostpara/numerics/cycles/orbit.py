@@ -195,6 +195,13 @@ def inputs_of(bound: BoundSystem, variables: Floats) -> Floats:
     return inputs
 
 
+def blend(first: Cycle, second: Cycle, share: float) -> Cycle:
+    """A guess a share of the way from one cycle to a neighbour, on the second's mesh."""
+    change = second.points - first.on(second.mesh).points
+    period = second.period * (second.period / first.period) ** (share - 1)
+    return attrs.evolve(second, period=period, points=second.points + (share - 1) * change)
+
+
 def rebound(cycle: Cycle, bound: BoundSystem) -> Cycle:
     """The same profile as a cycle of another system, which may have other absent species."""
     if bound.system is cycle.bound.system:

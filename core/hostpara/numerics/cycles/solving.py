@@ -12,7 +12,7 @@ import numpy as np
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.cycles.equations import linearise, residual
 from hostpara.numerics.cycles.marching import periodic_solver
-from hostpara.numerics.cycles.mesh import Mesh
+from hostpara.numerics.cycles.mesh import Generations, Mesh
 from hostpara.numerics.cycles.orbit import Cycle, rebound
 from hostpara.numerics.transforms import Floats
 
@@ -80,6 +80,27 @@ def resolve(
         again = correct(cycle.on(finer), unfolding, tolerance)
         found = again and again._replace(steps=found.steps)
     return found if found and found.cycle.error < max(ROUGHEST, 10 * tolerance) else None
+
+
+def shortest(cycle: Cycle) -> Cycle:
+    """The orbit gone round once, if this is several turns of a shorter one."""
+    mesh = cycle.mesh
+    for turns in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31) if cycle.kind != "circle" else ():
+        if isinstance(mesh, Generations) and len(mesh) % turns:
+            continue
+        if (
+            cycle.norm(cycle.points - mesh.interpolate(cycle.points, mesh.nodes + 1 / turns))
+            < 1e-4 * cycle.amplitude
+        ):
+            part = (
+                Mesh.even(len(mesh)) if isinstance(mesh, Mesh) else Generations(len(mesh) // turns)
+            )
+            points = mesh.interpolate(cycle.points, part.nodes / turns)
+            once = resolve(
+                attrs.evolve(cycle, period=cycle.period / turns, mesh=part, points=points)
+            )
+            return cycle if once is None else shortest(once.cycle)
+    return cycle
 
 
 def affordable(cycle: Cycle, mesh: Mesh) -> bool:

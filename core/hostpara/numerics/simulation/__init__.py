@@ -1,7 +1,17 @@
 """Simulation of any system: delays fixed or distributed, ordinary equations, and maps."""
 
+from hostpara.numerics.simulation.behaviour import Behaviour, behaviour_of, fate_of
 from hostpara.numerics.simulation.running import DEFAULT_RTOL, Simulation
 from hostpara.numerics.simulation.starts import suggested_start, time_scale
 from hostpara.numerics.simulation.trajectory import Trajectory
 
-__all__ = ["DEFAULT_RTOL", "Simulation", "Trajectory", "suggested_start", "time_scale"]
+__all__ = [
+    "DEFAULT_RTOL",
+    "Behaviour",
+    "Simulation",
+    "Trajectory",
+    "behaviour_of",
+    "fate_of",
+    "suggested_start",
+    "time_scale",
+]

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 import hostpara as hp
-from hostpara_plugins.analyses.simulate.behaviour import Behaviour, behaviour_of, fate_of
+
+if TYPE_CHECKING:
+    from hostpara.numerics.simulation import Behaviour
 
 _FATES = {
     "persists": "Present at the end",
@@ -46,6 +48,8 @@ class SimulateResult(hp.Result):
 
     @functools.cached_property
     def _fates(self) -> dict[str, str]:
+        from hostpara.numerics.simulation import fate_of
+
         return {
             name: fate_of(np.sum([self.series[stage] for stage in stages], axis=0))
             for name, stages in self._stages.items()
@@ -53,6 +57,8 @@ class SimulateResult(hp.Result):
 
     @functools.cached_property
     def _behaviour(self) -> Behaviour:
+        from hostpara.numerics.simulation import Behaviour, behaviour_of
+
         living = [
             s
             for name, fate in self._fates.items()

@@ -1,4 +1,4 @@
-"""What the end of a run looks like. It is read from the samples, so it suggests and proves nothing."""
+"""What the end of a run looks like. Read from the samples, it is only a suggestion."""
 
 from __future__ import annotations
 
