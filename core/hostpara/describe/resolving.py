@@ -117,7 +117,7 @@ def check_kinds(formula: Formula, kernels: Collection[str], *, kernel: bool = Fa
     if kernel and not is_kernel(formula, kernels):
         raise InputError(f"'{formula}' is not a kernel. For a fixed time write fixed({formula}).")
     if not kernel and (is_kernel(formula, kernels) or formula.op in ("list", "object")):
-        raise InputError(f"'{formula}' stands where a number belongs. Give a number or a formula.")
+        raise InputError(f"'{formula}' is a kernel or a list, and stands where a number belongs.")
     at = 1 if formula.op in PASSAGE_FUNCTIONS else 0 if formula.op in KERNEL_FUNCTIONS else None
     for position, argument in enumerate(formula.args):
         if formula.op == "kernel" and argument.op in ("list", "object"):

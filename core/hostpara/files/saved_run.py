@@ -80,9 +80,7 @@ def _is_installed(model: Model) -> bool:
     if len(default_registry().providers("model", model.name)) != 1:
         return False
     installed = default_registry().get("model", model.name)()
-    if model.criteria is not installed.criteria or set(model.parameters) != set(
-        installed.parameters
-    ):
+    if model.criteria != installed.criteria or set(model.parameters) != set(installed.parameters):
         return False
     parts = [(m.dynamics._draft, m.drivers, m.releases, m.presets) for m in (model, installed)]
     return parts[0] == parts[1] and (model._original or model).start == installed.start

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hostpara as hp
 from hostpara_plugins.interactions import Parasitism
 from hostpara_plugins.models.ranges import NON_NEGATIVE
+from hostpara_plugins.theory import Theory
 
 
 def briggs() -> hp.Model:
@@ -49,6 +50,7 @@ def briggs() -> hp.Model:
         ),
         presets=_presets(),
         preset="fig1",
+        criteria=Theory("briggs"),
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hostpara as hp
 from hostpara_plugins.models.ranges import NON_NEGATIVE, POSITIVE
+from hostpara_plugins.theory import Theory
 
 
 def erlang_competition() -> hp.Model:
@@ -18,6 +19,7 @@ def erlang_competition() -> hp.Model:
         ),
         presets=_presets(),
         preset="fig2b",
+        criteria=Theory("erlang_competition"),
         start=_start(0.5, 0.5, end=60),
     )
 

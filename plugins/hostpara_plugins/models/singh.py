@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hostpara as hp
 from hostpara_plugins.models.ranges import NON_NEGATIVE, POSITIVE
+from hostpara_plugins.theory import Theory
 
 
 def singh() -> hp.Model:
@@ -33,6 +34,7 @@ def singh() -> hp.Model:
             hp.Preset("fig3", "Figure 3: P is lost", {"h": 1.3}),
         ],
         preset="fig2",
+        criteria=Theory("singh"),
         start=hp.Start({"H": 1, "P": 1, "Q": 1}, end=100),
     )
 
@@ -51,4 +53,5 @@ def nicholson_bailey() -> hp.Model:
         summary="One host and one parasitoid that searches at random, in discrete generations",
         source="Nicholson and Bailey (1935), as equation 2 of Singh",
         start=hp.Start({"H": 0.75, "P": 0.7}, end=30),
+        criteria=Theory("singh", "nicholson_bailey"),
     )

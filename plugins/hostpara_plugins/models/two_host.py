@@ -5,6 +5,7 @@ from __future__ import annotations
 import hostpara as hp
 from hostpara_plugins.interactions import Parasitism
 from hostpara_plugins.models.ranges import NON_NEGATIVE
+from hostpara_plugins.theory import Theory
 
 _HOSTS = (1, 2)
 
@@ -32,6 +33,7 @@ def two_host() -> hp.Model:
         source="Host coexistence in a model for two host–one parasitoid interactions (2017)",
         presets=_presets(),
         preset="table2",
+        criteria=Theory("two_host"),
     )
 
 

@@ -15,7 +15,7 @@ from hostpara.numerics.continuation.problems import Steady
 from hostpara.numerics.continuation.tracking import can_oscillate, nearest_modes
 from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.counting import UNKNOWN
-from hostpara.numerics.equilibria.spectrum import NEUTRAL
+from hostpara.numerics.equilibria.spectra import NEUTRAL
 from hostpara.numerics.equilibria.survey import Surveyed
 from hostpara.numerics.equilibria.verdicts import NOISE, STABLE, count_beyond, judge, real_test
 from hostpara.numerics.transforms import Floats, Indices

@@ -17,7 +17,7 @@ from hostpara.numerics.cycles.marching import Monodromy, by_size
 from hostpara.numerics.cycles.mesh import Mesh
 from hostpara.numerics.cycles.orbit import Cycle, rebound
 from hostpara.numerics.cycles.solving import affordable
-from hostpara.numerics.equilibria.spectrum import Stability
+from hostpara.numerics.equilibria.spectra import Stability
 from hostpara.numerics.transforms import Floats, Indices, Numbers
 
 _AGREED = 1e-7  # two meshes must give the leading multipliers alike to this

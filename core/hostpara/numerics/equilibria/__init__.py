@@ -2,7 +2,7 @@
 
 from hostpara.numerics.equilibria.census import Census, Equilibrium, find_equilibria
 from hostpara.numerics.equilibria.elasticity import elasticities
-from hostpara.numerics.equilibria.spectrum import Spectrum, mode, spectrum
+from hostpara.numerics.equilibria.spectra import Spectrum, mode, spectrum
 from hostpara.numerics.equilibria.survey import Outcome, stable_communities
 
 __all__ = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.counting import UNKNOWN, count_right_of
-from hostpara.numerics.equilibria.spectrum import NEUTRAL, growth_rates
+from hostpara.numerics.equilibria.spectra import NEUTRAL, growth_rates
 from hostpara.numerics.transforms import Floats, Indices, Numbers
 
 #: In rising order, so that the greatest over the blocks is the verdict on the whole.

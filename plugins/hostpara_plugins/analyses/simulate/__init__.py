@@ -115,12 +115,10 @@ def _adults(model: hp.Model, options: Simulate.Options) -> tuple[dict[str, float
         base = find_equilibria(model.bind()).labelled(options.start).state
     elif unsaid and options.initial:
         notes = [f"No density was given for {', '.join(unsaid)}, so each starts absent."]
+    elif model.start is not None:
+        base = model.start.adults
     elif unsaid:
-        base, place = (
-            (model.start.adults, "the model's own")
-            if model.start
-            else suggested_start(model.bind())
-        )
+        base, place = suggested_start(model.bind())
         listed = ", ".join(f"{name} = {options.scale * base.get(name, 0):.4g}" for name in names)
         notes = [f"The start is {place}: {listed}. Change it with start or initial.STAGE."]
     return {
@@ -141,10 +139,10 @@ def _usual_end(model: hp.Model) -> float:
     from hostpara.numerics.simulation import time_scale
 
     bound = model.bind()
-    if limits := [float(d.times[-1]) for d in bound.drivers if d.period is None]:
-        return min(limits)
     if model.start is not None and model.start.end is not None:
         return model.start.end
+    if limits := [float(d.times[-1]) for d in bound.drivers if d.period is None]:
+        return min(limits)
     cycles = max([_LIFE_CYCLES * time_scale(bound), *(5 * (d.period or 0) for d in bound.drivers)])
     end = max([cycles, *(2 * release.time for release in bound.releases)])
     unit = 10 ** math.floor(math.log10(end))

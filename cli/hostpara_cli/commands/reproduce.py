@@ -1,0 +1,111 @@
+"""`hp reproduce`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import typer
+
+import hostpara as hp
+from hostpara.files.atomic import write_whole
+from hostpara.plugins.registry import default_registry
+from hostpara.results import html
+from hostpara.results.progress import watching
+from hostpara_cli.options import OverwriteFlag, warn_of_plugins
+from hostpara_cli.output import check_folder, file_name, save_figures, save_tables
+from hostpara_cli.terminal import complain, print_table, say
+
+GALLERY = "index.html"
+
+
+class _Job(NamedTuple):
+    paper: str
+    number: str
+    folder: Path
+
+    @property
+    def stem(self) -> str:
+        return file_name(self.paper, f"fig{self.number}")
+
+
+class _Made(NamedTuple):
+    html: str
+    verdicts: Counter[str]
+    failure: str = ""
+
+
+def command(
+    paper: Annotated[str, typer.Argument(metavar="PAPER|all", show_default=False)],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the gallery goes.")],
+    figure: Annotated[
+        list[str] | None,
+        typer.Option("--figure", metavar="N", help="Only this figure. May be repeated."),
+    ] = None,
+    overwrite: OverwriteFlag = False,
+) -> None:
+    """Compute a paper's figures, and set them against what it states."""
+    from hostpara.numerics.workers import map_in_order
+
+    warn_of_plugins()
+    registry = default_registry()
+    if paper == "all" and figure:
+        raise hp.InputError("--figure belongs to one paper. Name the paper instead of 'all'.")
+    names = registry.names("paper") if paper == "all" else [paper]
+    papers = {name: registry.get("paper", name)() for name in names}
+    jobs = [_Job(name, n, out) for name in papers for n in _numbers(papers[name], figure or ())]
+    check_folder(out, [GALLERY, *(f"{job.stem}-" for job in jobs)], overwrite=overwrite)
+    out.mkdir(parents=True, exist_ok=True)
+    made = {}
+    with hp.progress("Computing figures", len(jobs)) as advance:
+        for job, result in zip(jobs, map_in_order(_make, jobs), strict=True):
+            made[job] = result
+            advance(1)
+    sections = [
+        html.section(name, html.paragraphs([about.citation]))
+        + "".join(result.html for job, result in made.items() if job.paper == name)
+        for name, about in papers.items()
+    ]
+    write_whole(out / GALLERY, html.page("Figures reproduced with hostpara", "".join(sections)))
+    kinds = ("agrees", "misprint", "differs")
+    rows = [
+        [job.paper, job.number, *(m.verdicts[k] for k in kinds)]
+        for job, m in made.items()
+        if not m.failure
+    ]
+    print_table(
+        hp.Table("figures", "Statements checked", ["paper", "figure", *kinds], rows), whole=True
+    )
+    say(f"\nThe gallery is {out / GALLERY}.")
+    for job, result in made.items():
+        if result.failure:
+            complain("Failed", f"{job.paper}, figure {job.number}: {result.failure}")
+    if len(rows) < len(jobs):
+        raise typer.Exit(1)
+
+
+def _numbers(paper: hp.Paper, asked: Sequence[str]) -> list[str]:
+    """B7 and b.7 both mean figure B.7."""
+    known = {number.replace(".", "").casefold(): number for number in paper.figures}
+    for number in asked:
+        if number.replace(".", "").casefold() not in known:
+            raise hp.InputError.unknown("figure", number, paper.figures)
+    return list(dict.fromkeys(known[n.replace(".", "").casefold()] for n in asked or paper.figures))
+
+
+def _make(job: _Job) -> _Made:
+    title = f"Figure {job.number}"
+    try:
+        with watching(None):
+            result = default_registry().get("paper", job.paper)().figures[job.number]()
+    except Exception as error:  # one figure must not cost the others
+        reason = f"{type(error).__name__}: {error}"
+        return _Made(
+            html.section(title, html.paragraphs([reason], "failure"), 3), Counter(), reason
+        )
+    save_tables(job.folder, job.stem, result.tables())
+    drawn = "".join(save_figures(job.folder, job.stem, result.figures()))
+    verdicts = Counter(c.verdict.partition(":")[0] for c in result.comparisons)
+    return _Made(html.section(title, drawn + html.result_html(result), 3), verdicts)
