@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,12 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hostpara.describe.formula import ONE, TIME, substitute, symbol
+from hostpara.describe.formula import evaluate
 from hostpara.describe.system import BoundSystem, System
 from hostpara.numerics.simulation import engine as e
-from hostpara.numerics.simulation.compiling import addresses
+from hostpara.numerics.simulation.model_code import (
+    first_variable,
+    is_steady,
+    model_code,
+    time_slot,
+    totals,
+)
 from hostpara.numerics.simulation.realising import Realised
-from hostpara.numerics.symbolic import Compiled, compile_formulas
+from hostpara.numerics.simulation.tableau import SHARES
 
 _FIRST_RING = 64  # steps; a power of two, doubled whenever the history needs it
 
@@ -35,40 +40,32 @@ def density_names(system: System) -> list[str]:
     return [*(state.name for state in system.states), *(p.name for p in system.passages)]
 
 
-@functools.lru_cache(maxsize=256)
-def model_code(system: System, paced: tuple[bool, ...]) -> tuple[Compiled, int, int]:
-    """The model's machine code, and the two addresses that call it while it lives."""
-    passages = system.passages
-    paces = [p.pace or ONE if varies else ONE for p, varies in zip(passages, paced, strict=True)]
-    outflows = {
-        p.outflow: pace * symbol(p.outflow) for p, pace in zip(passages, paces, strict=True)
-    }
-    rates = [*(state.rate for state in system.states), *(p.inflow for p in passages)]
-    formulas = (*(substitute(r, outflows) for r in rates), *(p.loss for p in passages), *paces)
-    names = (*density_names(system), *outflows, TIME, *system.drivers, *system.inputs)
-    code = compile_formulas(formulas, names)
-    return code, *addresses(code)
-
-
 def signals_of(bound: BoundSystem) -> list[Signal]:
-    first = len(bound.system.states) + 2 * len(bound.system.passages) + 1
     signals = []
-    for at, driver in enumerate(bound.drivers):
+    for slot, driver in enumerate(bound.drivers, start=time_slot(bound.system) + 1):
         times, values = driver.times, driver.values
         if driver.period is not None and times[-1] - times[0] < driver.period:
             times, values = np.append(times, times[0] + driver.period), np.append(values, values[0])
-        signals.append(Signal(first + at, times, values, driver.period or 0.0))
+        signals.append(Signal(slot, times, values, driver.period or 0.0))
     return signals
 
 
 def signal_arrays(signals: Sequence[Signal]) -> dict[str, NDArray[Any]]:
-    ends = np.cumsum([0, *(len(signal.times) for signal in signals)])
-    rows = [
-        (s.period, s.until, s.slot, a, b, a)
-        for s, a, b in zip(signals, ends, ends[1:], strict=False)
-    ]
+    rows, first = [], 0
+    for s in signals:
+        rows.append((s.period, s.until, s.slot, first, first + len(s.times), first))
+        first += len(s.times)
     knots = [np.empty((0, 2)), *(np.column_stack([s.times, s.values]) for s in signals)]
     return {"drivers": np.array(rows, e.DRIVER), "knots": np.concatenate(knots)}
+
+
+def set_parameters(engine: e.Engine, bound: BoundSystem) -> None:
+    system, last = bound.system, first_variable(bound.system)
+    engine.inputs[last - len(bound.values) : last] = bound.values
+    values = dict(zip(system.inputs, bound.values.tolist(), strict=True))
+    losses = [evaluate(p.loss, values) if is_steady(system, p) else 0.0 for p in system.passages]
+    lost = np.array(losses)[engine.parts["passage"]] * engine.parts["lag"]
+    engine.parts["survival"] = np.exp(np.minimum(-lost, 700))
 
 
 def assemble(
@@ -77,60 +74,80 @@ def assemble(
     """An engine at time 0 with nobody in it, and no past."""
     system = bound.system
     states, count = len(system.states), len(system.passages)
-    counted = list(range(states))
-    groups = [system.species.index(state.species) for state in system.states]
-    passages, parts, panel = [], [], 0
-    for k, (passage, kernel) in enumerate(zip(system.passages, kernels, strict=True)):
-        signed = passage.species is None
-        group = (
-            len(system.species) + k
-            if passage.species is None
-            else system.species.index(passage.species)
-        )
-        waiting = len(counted) if kernel.held else -1
-        if kernel.held:
-            counted += [states + k] + [-1] * (1 + paced[k])
+    passages = _passages(system, kernels, paced)
+    counted = [*range(states + count), *[-1] * len(totals(system, paced))]
+    parts = []
+    for k, kernel in enumerate(kernels):
         for part in kernel.parts:
-            parts.append(
-                (part.weight, part.lag, part.rate, 0.0, k, len(counted), part.length, 0, 0.0, 0.0)
-            )
+            numbers = (part.weight, part.lag, part.rate, 1, 0)
+            parts.append((0, *numbers, k, len(counted), part.length, 0))
             counted += [states + k] * part.length
-        groups += [group] * (len(counted) - len(groups))
-        panels = (panel, panel + kernel.first_density, panel := panel + len(kernel.panels))
-        passages.append(
-            (kernel.held, kernel.span, 0, 0, 0, waiting, paced[k], signed, group, *panels, 0)
-        )
-    control = np.zeros(1, e.CONTROL)
-    _, control["function"], control["data"] = model_code(system, paced)
-    every = [part for kernel in kernels for part in kernel.parts]
-    control["shortest_lag"] = min((part.lag for part in every if part.lag), default=math.inf)
-    control["instant"] = sum(part.lag == part.length == 0 for part in every)
-    control["states"], control["rtol"], control["fresh"], control["step"] = states, rtol, 1, 1
+    used = len(counted)
+    counted += [-1] * (-used % e.LANES)
     size = len(counted)
-    return e.Engine(
-        control=control,
-        passages=np.array(passages, e.PASSAGE),
+    groups = [system.species.index(state.species) for state in system.states]
+    groups += passages["group"].tolist()
+    floors = np.full(size, -np.inf)
+    floors[: states + count] = [0 if group < len(system.species) else -np.inf for group in groups]
+    engine = e.Engine(
+        control=_control(system, kernels, paced, rtol),
+        passages=passages,
         parts=np.array(parts, e.PART),
         panels=_joined([kernel.panels for kernel in kernels]),
         pulses=np.zeros(0, e.PULSE),
         **signal_arrays(signals_of(bound)),
-        inputs=np.append(np.zeros(states + 2 * count + 1 + len(bound.drivers)), bound.values),
-        outputs=np.zeros(states + 3 * count),
+        inputs=np.zeros(first_variable(system) + size),
+        outputs=np.zeros((e.PROBE + 1, e.PASSAGE_OUTPUTS * count + size)),
         y=np.zeros(size),
-        trial=np.zeros(size),
-        slopes=np.zeros((size, e.SLOPES)),
-        inflows=np.zeros((count, e.PROBE + 1)),
+        end=np.zeros(size),
+        floors=floors,
         curves=np.zeros((size, e.TERMS)),
-        scales=np.zeros(size),
+        scales=np.ones(size),
         counted=np.array(counted, dtype=np.int64),
-        groups=np.array(groups, dtype=np.int64),
+        groups=np.array([groups[at] for at in counted], dtype=np.int64),
         sizes=np.zeros((2, len(system.species) + count)),
         densities=np.zeros((states + count, e.TERMS)),
         tallies=np.zeros(states + count, e.TALLY),
-        steps=np.zeros((_FIRST_RING, 3)),
-        history=np.zeros((_FIRST_RING, count, 3, e.TERMS)),
-        cohorts=np.zeros((_FIRST_RING, count, 2, e.COHORTS)),
+        steps=np.zeros(_FIRST_RING, e.STEP),
+        history=np.zeros((_FIRST_RING, count), e.PAST),
     )
+    engine.inputs[e.HELD * count : (e.HELD + 1) * count] = passages["held"]
+    engine.control["used"] = used
+    set_parameters(engine, bound)
+    return engine
+
+
+def _passages(system: System, kernels: Sequence[Realised], paced: tuple[bool, ...]) -> NDArray[Any]:
+    states, count = len(system.states), len(system.passages)
+    rows, panel = [], 0
+    place = {total: at for at, total in enumerate(totals(system, paced), start=states + count)}
+    for k, (passage, kernel) in enumerate(zip(system.passages, kernels, strict=True)):
+        species = passage.species
+        group = len(system.species) + k if species is None else system.species.index(species)
+        kinds = (species is None, group)
+        panels = (panel, panel + kernel.first_density, panel := panel + len(kernel.panels))
+        places = (states + k, *(place.get((kind, k), -1) for kind in ("loss", "spared", "clock")))
+        rows.append((0, kernel.held, kernel.span, 0, 0, *places, *kinds, *panels, 0))
+    return np.array(rows, e.PASSAGE)
+
+
+def _control(
+    system: System, kernels: Sequence[Realised], paced: tuple[bool, ...], rtol: float
+) -> NDArray[Any]:
+    control = np.zeros(1, e.CONTROL)
+    own, parts = control[0], [part for kernel in kernels for part in kernel.parts]
+    _, own["function"], own["data"] = model_code(system, paced)
+    own["shares"][: e.MOMENTS] = SHARES
+    own["shortest_lag"] = min((part.lag for part in parts if part.lag), default=math.inf)
+    own["instant"] = sum(part.lag == part.length == 0 for part in parts)
+    own["plain"] = all(part.lag and not part.length for part in parts) and all(
+        kernel.first_density == len(kernel.panels) for kernel in kernels
+    )
+    own["states"], own["variables"] = len(system.states), first_variable(system)
+    own["slopes"] = e.PASSAGE_OUTPUTS * len(system.passages)
+    own["rtol"], own["fresh"], own["step"], own["memory"] = rtol, 1, 1, 1
+    own["changed"] = -math.inf
+    return control
 
 
 def _joined(panels: Sequence[NDArray[Any]]) -> NDArray[Any]:
@@ -142,8 +159,8 @@ def with_more_room(engine: e.Engine) -> e.Engine:
     control, size = engine.control[0], len(engine.steps)
     kept = np.arange(control["tail"], control["head"] + 1)
     rings = {}
-    for name in ("steps", "history", "cohorts"):
+    for name in ("steps", "history"):
         old = getattr(engine, name)
-        rings[name] = np.zeros((2 * size, *old.shape[1:]))
+        rings[name] = np.zeros((2 * size, *old.shape[1:]), old.dtype)
         rings[name][kept % (2 * size)] = old[kept % size]
     return engine._replace(**rings)

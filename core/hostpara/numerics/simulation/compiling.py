@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import hashlib
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import event
-from numba.extending import intrinsic
+from numba.core import cgutils, event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags, compile_extra
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    register_model,
+)
 
 from hostpara.numerics.symbolic import Compiled
 from hostpara.results.progress import progress
@@ -29,22 +42,63 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 
-_MODULES = ("compiling", "engine", "history", "rates", "resting", "stepping", "tableau")
+_MODULES = "compiling engine history lanes quadrature rates reporting resting stepping tableau"
 
 #: Numba's cache watches only an entry point's own file, so each one closes over this digest of all.
 SOURCES = hashlib.sha256(
-    b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _MODULES)
+    b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _MODULES.split())
 ).hexdigest()
 
 
 def compiled(function: Function) -> Function:
     """For a function that only other compiled functions call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _subroutine(function, "noinline")
 
 
 def inlined(function: Function) -> Function:
     """Likewise, for one so small or so hot that the call would matter."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _subroutine(function, "alwaysinline")
+
+
+class _Unfinished(JITCodeLibrary):
+    """Code that waits to be optimised with the entry point that it ends up in.
+
+    Numba's own way, to finish each function together with all that it calls, takes ten times as long.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _subroutine(function: Function, attribute: str) -> Function:
+    @functools.cache
+    def translate(kinds: tuple[Any, ...]) -> Any:
+        flags = cpu_target.options.parse_as_flags(Flags(), {**_OPTIONS, "nopython": True})
+        flags.no_compile = flags.no_cpython_wrapper = True
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        library = _Unfinished(contexts[1].codegen(), function.__name__)
+        result = compile_extra(*contexts, function, kinds, None, flags, {}, library)
+        library.get_function(result.fndesc.llvm_func_name).add_function_attribute(attribute)
+        return result
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: Any, _: Any) -> Any:
+            return translate(tuple(map(types.unliteral, kinds))).signature
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = translate(signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal_no_propagate(builder, result.fndesc, signature, args)[1]
+
+    return function
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
@@ -55,13 +109,24 @@ def entry_point(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(**_OPTIONS)(function)
 
     def call_it(*args: Any) -> Any:
-        if dispatcher.signatures:
-            # The types never vary, and working them out anew would take longer than a short run.
-            return dispatcher.overloads[dispatcher.signatures[0]].entry_point(*args)
-        with event.install_listener("numba:compile", _Announcer()):
+        # The types never vary, and working them out anew would take longer than a short run.
+        for overload in dispatcher.overloads.values():
+            return overload.entry_point(*args)
+        with event.install_listener("numba:compile", _Announcer()), _without_vectorising():
             return dispatcher(*args)
 
     return call_it
+
+
+@contextmanager
+def _without_vectorising() -> Iterator[None]:
+    """Loops this short are slower vectorised, and take much longer to compile."""
+    with global_compiler_lock:
+        usual, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
+        try:
+            yield
+        finally:
+            numba.config.LOOP_VECTORIZE = usual
 
 
 class _Announcer(event.Listener):
@@ -100,3 +165,38 @@ def call(_: Any, function: Any, data: Any, inputs: Any, outputs: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(function, data, inputs, outputs), generate
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(target.instance_class.__name__)
+
+
+register_model(_Reference)(models.OpaqueModel)
+
+
+@intrinsic
+def by_reference(_: Any, fields: Any) -> Any:
+    """A named tuple as one pointer. Numba would pass its arrays on as some 150 arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once_value(builder, args[0]), cgutils.voidptr_t)
+
+    return _Reference(fields)(fields), generate
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: Any, name: str) -> Any:
+        return reference.target[reference.target.fields.index(name)]
+
+
+@lower_getattr_generic(_Reference)
+def _field(context: Any, builder: Any, reference: Any, pointer: Any, name: str) -> Any:
+    whole = builder.bitcast(pointer, context.get_value_type(reference.target).as_pointer())
+    return builder.load(
+        cgutils.gep_inbounds(builder, whole, 0, reference.target.fields.index(name))
+    )

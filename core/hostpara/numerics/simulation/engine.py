@@ -1,8 +1,9 @@
 """The arrays on which the compiled loops work.
 
-The model's code takes `inputs`: the states, each passage's occupancy, each passage's outflow (per
-unit of pace, if it has one), time, the drivers and the parameters. It gives `outputs`: the states'
-rates, and each passage's inflow, loss and pace.
+The *variables* are the states, then for each passage the number who wait out a delay, then the
+passages' *totals* since the step began, then the chains. They are padded with zeros to a multiple of
+`LANES`. `model_code` says how the model's code reads them from `inputs` and writes their slopes to a
+row of `outputs`.
 """
 
 from __future__ import annotations
@@ -13,15 +14,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+LANES = 8  # numbers that are worked on at once
+TERMS = LANES  # of the polynomials that describe a step
+PANEL_TERMS = 18
+
 SLOPES = 16  # stages of the Runge-Kutta step, with those for its dense output
 STAGES = 19  # and with those that only sample the inflows
 PROBE = STAGES  # one more, at any chosen moment of the step
-TERMS = 8  # of the polynomials that describe a step
-PANEL_TERMS = 18
-COHORTS = 5
 
-#: What `history` keeps for a passage: its inflow, and its running totals of loss and development.
-INFLOW, LOSS, CLOCK = range(3)
+#: The stages fall on this many moments of the step. The probe's moment comes after them.
+MOMENTS = 2 * LANES
+
+#: `inputs` begins with these blocks, each with a number for every passage, and then time.
+LAGGED, LEAVING, OUTFLOW, CHAINED, HELD, FIRST_LOSS, PASSAGE_INPUTS = range(7)
+#: A row of `outputs` begins with these.
+INFLOW, PACE, LOSS, RELEASED, PASSAGE_OUTPUTS = range(5)
+
+#: The polynomials of a panel.
+DENSITY, SURVIVAL = range(2)
 
 
 class Status(enum.IntEnum):
@@ -31,43 +41,54 @@ class Status(enum.IntEnum):
     UNBOUNDED = 3
     STALLED = 4
     UNDEFINED = 5
-    NEGATIVE = 6  # `culprit` is the output that is negative and must not be
+    NEGATIVE = 6  # `culprit` counts through the states, then the inflows, then the paces
 
 
-def _record(floats: str, integers: str = "", **shaped: int) -> np.dtype[Any]:
-    fields: list[Any] = [(name, "f8") for name in floats.split()]
-    fields += [(name, "i8") for name in integers.split()]
-    return np.dtype(
-        [*fields, *((name, "f8", (size,)) for name, size in shaped.items())], align=True
-    )
+def _record(floats: str, integers: str = "", **shaped: int | tuple[int, int]) -> np.dtype[Any]:
+    fields: list[Any] = [(name, "f8", size) for name, size in shaped.items()]
+    fields += [(name, "f8") for name in floats.split()]
+    return np.dtype([*fields, *((name, "i8") for name in integers.split())], align=True)
 
 
 # Steps are numbered from the start of the run; `head` is the one being taken and `tail` the oldest
-# that is kept. `fresh` says that the slope at the start of the step must be evaluated anew.
+# that is kept. `fresh` says that the slope at the start of the step must be evaluated anew. The
+# `used` variables begin at `variables` in the inputs, and at `slopes` in the outputs. A `plain`
+# system has only fixed lags, and a `careful` one has met a rate that is 0/0. The parameters last
+# `changed` at that time, and `memory` is the step-size rule's record of the last error.
 CONTROL = _record(
-    "time step rtol shortest_lag probe",
-    "function data states tabled head tail fresh instant overlapped culprit tiny_steps "
-    "next_output next_break accepted rejected",
+    "time step rtol shortest_lag memory changed",
+    "function data states used variables slopes plain careful head tail fresh instant overlapped "
+    "culprit tiny_steps next_output next_break accepted rejected",
+    shares=MOMENTS + LANES,
 )
 
-# Individuals with a delay ahead of them are `waiting`, a variable that is followed by the step's
-# totals of loss and, if `paced`, development; it is -1 if all are in chains. `held` is the
-# share of the inflow that waits, and `span` the longest wait. Panels from `first_panel` to
-# `last_panel` give the survival function, and those from `first_density` on also a density.
-# `drift` bounds the error in `waiting`. A `brief` wait is found by quadrature instead.
+# `waiting` and the totals `loss`, `spared` and `clock` are places among the variables, or -1.
+# `held` is the share of the inflow that waits, and `span` the longest wait. Panels from
+# `first_panel` to `last_panel` give the survival function, and those from `first_density` on also a
+# density. `drift` bounds the error in the number waiting. A `brief` wait is found by quadrature
+# instead. `lagged` is who finishes a fixed lag, at each moment.
 PASSAGE = _record(
-    "held span drift leaving scale",
-    "waiting paced signed group first_panel first_density last_panel brief",
+    "held span drift scale",
+    "waiting loss spared clock signed group first_panel first_density last_panel brief",
+    lagged=MOMENTS + LANES,
 )
 
-# A share of a kernel: a `lag`, and then a chain of `length` variables from `first`, if any. For
-# each stage, those who finish the lag `entered` at this rate, and had `lost` this before the step.
+# A share of a kernel: a `lag`, and then a chain of `length` variables from `first`, if any.
+# Under a constant loss, `survival` is the share that lives through the lag.
 PART = _record(
-    "weight lag rate arriving", "passage first length cursor", entered=PROBE + 1, lost=PROBE + 1
+    "weight lag rate survival arriving", "passage first length cursor", lagged=MOMENTS + LANES
 )
 
-# Ages from `low` to `high`, with polynomials in a variable that runs from -1 to 1 between them.
-PANEL = _record("low high", "", density=PANEL_TERMS, survival=PANEL_TERMS)
+# Ages from `low` to `high`, with polynomials in a variable that runs from -1 to 1 between them. It
+# is `fixed` if it holds those who wait out a fixed lag. `cursor` is the step last found there.
+# `young` weighs the Gauss points of all ages up to `high`, where the density starts at age 0.
+PANEL = _record("low high", "fixed cursor", terms=(2, PANEL_TERMS), young=LANES)
+
+STEP = _record("start length inverse")
+
+# A passage over one step: polynomials of its inflow and of its running totals of loss and
+# development. Those who entered are also summed up as cohorts, `alive` with `ages` at the step's end.
+PAST = _record("", inflow=TERMS, loss=TERMS, clock=TERMS, alive=LANES, ages=LANES)
 
 # Individuals that entered a passage at once, with its totals of loss and development at that time.
 # They have `served` the fixed lags up to this long.
@@ -89,18 +110,16 @@ class Engine(NamedTuple):
     drivers: NDArray[Any]
     knots: NDArray[np.float64]  # time and value
     inputs: NDArray[np.float64]
-    outputs: NDArray[np.float64]
+    outputs: NDArray[np.float64]  # a row for each stage
     y: NDArray[np.float64]  # the variables at the start of the step
-    trial: NDArray[np.float64]  # and at a stage of it
-    slopes: NDArray[np.float64]  # by variable and stage
-    inflows: NDArray[np.float64]  # by passage and stage
+    end: NDArray[np.float64]  # and at its end
+    floors: NDArray[np.float64]  # by variable: the least value at which rates are evaluated
     curves: NDArray[np.float64]  # by variable: its polynomial over the step
     scales: NDArray[np.float64]  # by variable: the size against which its error is measured
-    counted: NDArray[np.int64]  # by variable: the input of which it is a part, or -1
+    counted: NDArray[np.int64]  # by variable: the density of which it is a part, or -1
     groups: NDArray[np.int64]  # by variable: its species, or its passage if it has none
     sizes: NDArray[np.float64]  # each group's size before this step, fading, and with it
     densities: NDArray[np.float64]  # by state and occupancy: its polynomial over the step
     tallies: NDArray[Any]
-    steps: NDArray[np.float64]  # a ring: start, length, and 1/length
-    history: NDArray[np.float64]  # the same ring, by passage and kind: polynomials over the step
-    cohorts: NDArray[np.float64]  # the same ring, by passage: numbers and ages at the step's end
+    steps: NDArray[Any]  # a ring
+    history: NDArray[Any]  # the same ring, by passage

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from hostpara.describe.system import System
-from hostpara.numerics.simulation.engine import CLOCK, LOSS, PULSE, Engine
+from hostpara.numerics.simulation.engine import PULSE, Engine
 from hostpara.numerics.simulation.schedule import slack
 
 _SMALLEST = 1e-280  # a pulse that dwindles below this ends, also in a loop of zero delays
@@ -21,7 +21,7 @@ def add(engine: Engine, system: System, stage: str, amount: float) -> Engine:
         return engine
     k = [passage.name for passage in system.passages].index(stage)
     passage = engine.passages[k]
-    if passage["waiting"] >= 0:
+    if passage["held"]:
         engine.y[passage["waiting"]] += passage["held"] * amount
         pulse = np.array([(amount, *_totals(engine, k), 0.0, k)], PULSE)
         engine = engine._replace(pulses=np.append(engine.pulses, pulse))
@@ -61,7 +61,7 @@ def hand_on_due(engine: Engine, system: System) -> Engine:
 
 def _totals(engine: Engine, k: int) -> tuple[float, float]:
     now = engine.history[engine.control[0]["head"] % len(engine.history), k]
-    return now[LOSS, 0], now[CLOCK, 0]
+    return now["loss"][0], now["clock"][0]
 
 
 def _hand_on(engine: Engine, system: System, part: np.void, amount: float) -> Engine:

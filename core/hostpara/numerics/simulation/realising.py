@@ -7,12 +7,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
 from hostpara.describe.mixture import Mixture
 from hostpara.describe.tabulated import Tabulated, tabulate
-from hostpara.numerics.simulation.engine import PANEL, PANEL_TERMS
+from hostpara.numerics.simulation.engine import DENSITY, LANES, PANEL, PANEL_TERMS, SURVIVAL
+from hostpara.numerics.simulation.tableau import GAUSS
 
 # A chain costs a variable for each unit of shape, and steps no longer than its inverse rate; past
 # either limit, quadrature is cheaper.
@@ -66,10 +67,14 @@ def realise(kernel: Mixture | Tabulated, paced: bool, rtol: float, fastest: floa
             else:
                 tables.append((weight, _gamma_table(shape, rate, shift)))
     waits = [(part.weight, part.lag) for part in parts if part.lag > 0]
+    lags = len(waits)
     waits += [(weight, float(table.edges[0])) for weight, table in tables if table.edges[0] > 0]
     holding = np.zeros(len(waits), PANEL)
-    holding["survival"][:, 0], holding["high"] = np.reshape(waits, (-1, 2)).T
+    holding["terms"][:, SURVIVAL, 0], holding["high"] = np.reshape(waits, (-1, 2)).T
+    holding["fixed"][:lags] = 1
     panels = np.concatenate([holding, *(_panels(*pair, rtol * _TAIL) for pair in tables)])
+    if len(tables) == 1 and len(waits) == lags and not paced:
+        panels["young"][lags:] = _young_weights(panels[lags:])
     ends = [e for _, table in tables for e in table.edges[[0] if table.truncated else [0, -1]]]
     return Realised(
         tuple(parts),
@@ -112,6 +117,24 @@ def _panels(weight: float, table: Tabulated, tail: float) -> NDArray[Any]:
     survival[:, 0] += after
     panels = np.zeros(count, PANEL)
     panels["low"], panels["high"] = table.edges[:count], table.edges[1 : count + 1]
-    for name, series in (("density", table.coefficients), ("survival", survival)):
-        panels[name] = weight * series[:count] @ _to_powers()[: series.shape[1]]
+    for kind, series in ((DENSITY, table.coefficients), (SURVIVAL, survival)):
+        panels["terms"][:, kind] = weight * series[:count] @ _to_powers()[: series.shape[1]]
     return panels
+
+
+def _young_weights(panels: NDArray[Any]) -> NDArray[np.float64]:
+    """For each panel, the rule that integrates a polynomial times the density from age 0 to its end."""
+    points, weights = _fine_rule()
+    low, high = panels["low"][:, None], panels["high"][:, None]
+    ages = low + (high - low) * (1 + points) / 2
+    masses = polynomial.polyval(points, panels["terms"][:, DENSITY].T) * weights * (high - low) / 2
+    powers = np.arange(LANES)
+    moments = np.cumsum(np.einsum("pa,pan->pn", masses, (ages / high[-1])[..., None] ** powers), 0)
+    return np.linalg.solve(
+        np.vander(GAUSS[0], increasing=True).T, (moments * (high[-1] / high) ** powers).T
+    ).T
+
+
+@functools.cache
+def _fine_rule() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    return legendre.leggauss((PANEL_TERMS + LANES) // 2)

@@ -5,36 +5,37 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from hostpara.numerics.simulation.compiling import compiled, inlined
-from hostpara.numerics.simulation.engine import CLOCK, INFLOW, LOSS, Engine, Status
-from hostpara.numerics.simulation.history import convolve, gather
-from hostpara.numerics.simulation.rates import take_stages
+from hostpara.numerics.simulation.compiling import inlined
+from hostpara.numerics.simulation.engine import CHAINED, SURVIVAL, Engine, Status
+from hostpara.numerics.simulation.history import gather
+from hostpara.numerics.simulation.quadrature import convolve
+from hostpara.numerics.simulation.rates import start_afresh
 
 _MOST_ROUNDS = 5000
 _SETTLED = 1e-13
 _FADED = 40.0  # where development has stopped, the past goes back until survival is e^-40
 
-#: The rows of `levels`, each with every passage's inflow, then loss, then pace.
+#: The rows of `levels`, each with every passage's inflow, then pace, then loss.
 VALUE, DAMPING, LAST_CHANGE = range(3)
 
 
-@compiled
+@inlined
 def settle_history(engine: Engine, given: Any, levels: Any) -> int:
     """Make step 0 a past in which every passage has a constant inflow, loss and pace.
 
     Those depend on the juveniles that they produce, so they are iterated to a fixed point, each
     with its own damping. A passage with a `given` occupancy gets the inflow that sustains it.
     """
-    states, count = engine.control[0].states, len(engine.passages)
+    control, count = engine.control[0], len(engine.passages)
     for round_number in range(_MOST_ROUNDS):
         if not _fill(engine, levels[VALUE]):
             return Status.UNBOUNDED.value
-        take_stages(engine, 0, 1)
+        start_afresh(engine)
         settled = True
         for at in range(3 * count):
-            value, target = levels[VALUE, at], engine.outputs[states + at]
+            value, target = levels[VALUE, at], engine.outputs[0, at]
             if at < count and not math.isnan(given[at]):
-                found = engine.inputs[states + at]
+                found = engine.y[control.states + at] + engine.inputs[CHAINED * count + at]
                 target = value * given[at] / found if found > 0 else given[at]
             if not math.isfinite(target):
                 return Status.UNDEFINED.value
@@ -57,27 +58,24 @@ def _fill(engine: Engine, values: Any) -> bool:
     """Write the past and the variables for these levels; False if a stage would be infinite."""
     control, count = engine.control[0], len(engine.passages)
     length = 1e-100
-    for k, passage in enumerate(engine.passages):
-        inflow, loss, pace = values[k], values[count + k], values[2 * count + k]
+    for k in range(count):
+        inflow, pace, loss = values[k], values[count + k], values[2 * count + k]
         if inflow != 0 and pace <= 0 and loss <= 0:
             return False
-        reach = passage.span / pace if pace > 0 else _FADED / loss if loss > 0 else 0.0
+        reach = engine.passages[k].span / pace if pace > 0 else _FADED / loss if loss > 0 else 0.0
         length = max(length, 1.01 * reach)
-    engine.steps[0, 0], engine.steps[0, 1], engine.steps[0, 2] = (
-        control.time - length,
-        length,
-        1 / length,
-    )
-    for k, passage in enumerate(engine.passages):
-        if passage.waiting >= 0:
-            past, pace = engine.history[0, k], values[2 * count + k]
-            past[INFLOW, 0] = values[k]
-            past[LOSS, 0], past[LOSS, 1] = -values[count + k] * length, values[count + k] * length
-            past[CLOCK, 0], past[CLOCK, 1] = control.time - pace * length, pace * length
-            gather(engine.cohorts[0, k], past, length)
-            engine.y[passage.waiting] = convolve(engine, k, passage.first_panel, 0.0, 0.0, 0.0)[1]
-    for part in engine.parts:
-        loss, speed = values[count + part.passage], part.rate * values[2 * count + part.passage]
+    span = engine.steps[0]
+    span.start, span.length, span.inverse = control.time - length, length, 1 / length
+    for k in range(count):
+        past, pace, loss = engine.history[0, k], values[count + k], values[2 * count + k]
+        past.inflow[0] = values[k]
+        past.loss[0], past.loss[1] = -loss * length, loss * length
+        past.clock[0], past.clock[1] = control.time - pace * length, pace * length
+        gather(past, length)
+        engine.y[control.states + k] = convolve(engine, k, SURVIVAL, 0.0, 0.0, 0.0)
+    for number in range(len(engine.parts)):
+        part = engine.parts[number]
+        speed, loss = part.rate * values[count + part.passage], values[2 * count + part.passage]
         entering = part.weight * values[part.passage] * math.exp(-loss * part.lag)
         for at in range(part.first, part.first + part.length):
             engine.y[at] = entering / (speed + loss) if entering else 0.0

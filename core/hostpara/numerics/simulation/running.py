@@ -18,12 +18,13 @@ from hostpara.numerics.simulation.assembling import (
     Signal,
     assemble,
     density_names,
-    model_code,
+    set_parameters,
     signal_arrays,
     signals_of,
     with_more_room,
 )
-from hostpara.numerics.simulation.engine import CLOCK, INFLOW, Status
+from hostpara.numerics.simulation.engine import LANES, RELEASED, Status
+from hostpara.numerics.simulation.model_code import first_variable, model_code
 from hostpara.numerics.simulation.past import Past, densities_at, sample_past
 from hostpara.numerics.simulation.realising import chain_limit, realise
 from hostpara.numerics.simulation.resting import DAMPING, VALUE
@@ -99,7 +100,9 @@ class Simulation:
         arrays = {name: array.copy() for name, array in self._engine._asdict().items()}
         other.bound = bound
         other._engine = self._engine._replace(**{**arrays, **signal_arrays(signals_of(bound))})
-        other._engine.inputs[len(other._engine.inputs) - len(bound.values) :] = bound.values
+        set_parameters(other._engine, bound)
+        if not np.array_equal(bound.values, self.bound.values):
+            other._engine.control["changed"] = self.time
         other._place(adults or {})
         other._jolt()
         return other
@@ -111,8 +114,8 @@ class Simulation:
         engine.y[chosen[engine.counted]] *= factor
         engine.sizes[:, np.unique(engine.groups[chosen[engine.counted]])] *= factor
         passages = chosen[len(system.states) : -1]
-        engine.history[:, passages, INFLOW] *= factor
-        engine.cohorts[:, passages, 0] *= factor
+        engine.history["inflow"][:, passages] *= factor
+        engine.history["alive"][:, passages] *= factor
         engine.passages["drift"][passages] *= factor
         engine.pulses["amount"][passages[engine.pulses["passage"]]] *= factor
         engine.control["fresh"] = 1
@@ -131,7 +134,7 @@ class Simulation:
             raise InputError(f"The times must rise, from t = {start:g} or later.")
         schedule.check_drivers(self.bound, start, max(end - system.discrete, start))
         names = [*density_names(system), *(p.outflow for p in system.passages if outflows)]
-        series = np.empty((len(names), len(wanted)))
+        series = np.empty((len(names), len(wanted) + LANES))
         releases = schedule.releases_within(
             self.bound.releases, start, end, from_start=not self._started
         )
@@ -144,8 +147,6 @@ class Simulation:
         control = self._engine.control[0]
         self.failure = reason_for(status, system, self._densities(), control)
         shown = {name: series[at, :count] for at, name in enumerate(names)}
-        for name in system.stages:
-            np.maximum(shown[name], 0, out=shown[name])
         tallies = dict(zip(density_names(system), self._engine.tallies.tolist(), strict=True))
         peak, peak_time, integral = ({s: tallies[s][at] for s in system.stages} for at in range(3))
         return Trajectory(
@@ -162,6 +163,9 @@ class Simulation:
     def _densities(self) -> Floats:
         engine = self._engine
         return np.bincount(engine.counted + 1, engine.y, len(engine.densities) + 1)[1:]
+
+    def _reported(self) -> Floats:
+        return np.maximum(self._densities(), self._engine.floors[: len(self._engine.densities)])
 
     def _place(self, adults: Mapping[str, float]) -> None:
         """Set adults' densities now. Those with a lifespan are added as newly emerged."""
@@ -183,9 +187,9 @@ class Simulation:
             return
         given = np.array([adults.get(p.name, 0.0) if p.adult else np.nan for p in system.passages])
         levels = np.zeros((3, 3 * len(given)))
-        levels[DAMPING] = levels[VALUE, 2 * len(given) :] = 1
+        levels[DAMPING] = levels[VALUE, len(given) : 2 * len(given)] = 1
         engine.control["head"] = 1
-        engine.steps[1, 0] = engine.history[1, :, CLOCK, 0] = self.time
+        engine.steps["start"][1] = engine.history["clock"][1, :, 0] = self.time
         status = loops.settle(engine, given, levels)
         if status != Status.ARRIVED:
             causes = {
@@ -209,14 +213,17 @@ class Simulation:
         start = -_MEMORIES * max([reach, *(kernel.span for kernel in self._kernels)])
         if start < 0:
             times, values = sample_past(past, names, start, rtol)
-            signals = [Signal(at, times, column, until=0.0) for at, column in enumerate(values.T)]
+            columns = enumerate(values.T, start=first_variable(system))
+            signals = [Signal(slot, times, column, until=0.0) for slot, column in columns]
             forcing = signals_of(self.bound)
             self._engine = self._engine._replace(**signal_arrays([*forcing, *signals]))
             self._engine.control["time"] = start
             self._stand(dict(zip(names, values[0], strict=True)))
             self._jolt()
-            series = np.empty((len(self._engine.densities), 0))
-            status = self._step_to(0.0, np.empty(0), series, math.inf, lambda amount: None)
+            series = np.empty((len(self._engine.densities), LANES))
+            status = self._step_to(
+                0.0, np.full(LANES, np.inf), series, math.inf, lambda amount: None
+            )
             if failure := reason_for(status, system, self._densities(), self._engine.control[0]):
                 raise ComputationError(f"The history could not be followed. {failure}")
             self._engine = self._engine._replace(**signal_arrays(forcing))
@@ -242,7 +249,7 @@ class Simulation:
         system, end = self.bound.system, float(times[-1])
         self._engine.control["next_output"] = 0
         limit = self._engine.control[0]["accepted"] + (most_steps or math.inf)
-        waiting = releases[::-1]
+        waiting, padded = releases[::-1], np.append(times, np.full(LANES, np.inf))
         while True:
             now = self.time + schedule.slack(self.time)
             if (waiting and waiting[-1][0] <= now) or pulses.next_exit(self._engine) <= now:
@@ -255,16 +262,16 @@ class Simulation:
                 break
             stop = min(waiting[-1][0] if waiting else end, pulses.next_exit(self._engine))
             stop = end if stop > end - schedule.slack(end) else stop
-            status = self._step_to(stop, times, series, limit, advance)
+            status = self._step_to(stop, padded, series, limit, advance)
             if status is not Status.ARRIVED:
                 return status, int(self._engine.control[0]["next_output"])
         rest = series[:, self._engine.control[0]["next_output"] :]
-        rest[: len(self._engine.densities)] = self._densities()[:, None]
+        rest[: len(self._engine.densities)] = self._reported()[:, None]
         flows = slice(len(self._engine.densities), len(series))
         if len(series) > flows.start:
             loops.evaluate(self._engine)
-            paces = self._engine.outputs[len(series) :]
-            rest[flows] = (self._engine.inputs[flows] * paces)[:, None]
+            count = len(system.passages)
+            rest[flows] = self._engine.outputs[0, RELEASED * count : (RELEASED + 1) * count, None]
         return Status.ARRIVED, len(times)
 
     def _count_now(self) -> None:
@@ -320,7 +327,7 @@ class Simulation:
             )
         names, last = density_names(self.bound.system), round(times[-1]) - start
         every = np.zeros((len(names), last + 1))
-        every[:, 0] = engine.y
+        every[:, 0] = engine.y[: len(names)]
         added: dict[int, Floats] = {}
         for time, stage, amount in releases:
             added.setdefault(round(time) - start, np.zeros(len(names)))[names.index(stage)] += (
@@ -335,7 +342,7 @@ class Simulation:
             every[:, stop] += added.get(stop, 0)
             advance(stop - done)
         every = every[:, : round(self.time) - start + 1]
-        engine.y[:] = every[:, -1]
+        engine.y[: len(names)] = every[:, -1]
         engine.control["accepted"] += every.shape[1] - 1
         engine.tallies["peak"], engine.tallies["peak_time"] = every.max(1), start + every.argmax(1)
         engine.tallies["integral"] = every[:, :-1].sum(axis=1)

@@ -5,15 +5,28 @@ from __future__ import annotations
 import math
 
 from hostpara.numerics.simulation.compiling import compiled, inlined
-from hostpara.numerics.simulation.engine import CLOCK, INFLOW, LOSS, STAGES, TERMS, Engine
-from hostpara.numerics.simulation.history import convolve, predict, record, rise, slot
-from hostpara.numerics.simulation.rates import take_stages, weighted
+from hostpara.numerics.simulation.engine import (
+    LANES,
+    MOMENTS,
+    PACE,
+    PROBE,
+    SLOPES,
+    STAGES,
+    SURVIVAL,
+    TERMS,
+    Engine,
+)
+from hostpara.numerics.simulation.history import look_back, past_of, predict, record, rise
+from hostpara.numerics.simulation.lanes import at_least, load, size, spread, store, total
+from hostpara.numerics.simulation.quadrature import convolve
+from hostpara.numerics.simulation.rates import probe, start_afresh, take_stages
 from hostpara.numerics.simulation.tableau import (
     DENSE,
     END,
     ERROR_3,
     ERROR_5,
     INTERPOLATE,
+    LATE,
     SAMPLES,
     WEIGHTS,
 )
@@ -21,8 +34,8 @@ from hostpara.numerics.simulation.tableau import (
 #: Below this a density is zero, which spares the processor its slow subnormal numbers.
 EXTINCT = 1e-280
 
-# Errors are relative down to this share of a species' largest stage; a stage that starts from nothing
-# could not be followed otherwise.
+# Errors are relative down to this share of a species' largest stage; a stage that starts from
+# nothing could not be followed otherwise.
 _FLOOR = 1e-6
 _FADING = 0.7  # of a group's remembered size, in each step
 # The top term of the dense output, times this, estimates the error between the step's ends.
@@ -33,6 +46,7 @@ _SETTLED = 0.2  # the change in a pass, as a share of the tolerance, at which pa
 # Quadrature and the balance must agree on a passage's content to this many times the tolerance.
 # It fails if a burst of outflow fell between the stages.
 _AUDIT = 20.0
+_DRIFT = 30.0  # times the tolerance, by which a balance may be off before it is found anew
 
 
 @inlined
@@ -42,109 +56,125 @@ def attempt(engine: Engine) -> tuple[float, int]:
     Where a delay is shorter than the step, the step reads its own polynomials, and is repeated
     until they settle.
     """
-    control = engine.control[0]
-    for k, passage in enumerate(engine.passages):
-        pace = engine.slopes[passage.waiting + 2, 0] if passage.paced else 1.0
-        brief = passage.waiting >= 0 and control.step * pace > _BRIEF * passage.span
+    control, count = engine.control[0], len(engine.passages)
+    for k in range(count):
+        passage = engine.passages[k]
+        pace = engine.outputs[0, PACE * count + k] if passage.clock >= 0 else 1.0
+        brief = passage.held > 0 and control.step * pace > _BRIEF * passage.span
         control.fresh |= brief != passage.brief
         passage.brief = brief
     smooth = not control.fresh
     if control.fresh:
-        take_stages(engine, 0, 1)
+        start_afresh(engine)
         control.fresh = 0
-    predict(engine, smooth and control.step > control.shortest_lag)
+    predict(engine, smooth and (control.step > control.shortest_lag or not control.plain))
     change = math.inf
     for passes in range(1, _MOST_PASSES + 1):
         control.overlapped = 0
+        look_back(engine, 0, MOMENTS)
         take_stages(engine, 1, STAGES)
         _fit_curves(engine)
         record(engine)
         _set_scales(engine)
-        if not control.overlapped:
-            return _error(engine), 1
-        before, change = change, _change_at_end(engine)
-        if change < _SETTLED:
+        if control.overlapped:
+            before, change = change, _change_at_end(engine)
+            if not change < before and passes > 3:
+                break
+        if not control.overlapped or change < _SETTLED:
             return _error(engine), passes
-        if not change < before and passes > 3:
-            break
     return (math.nan if math.isnan(change) else 100.0), _MOST_PASSES
 
 
 @inlined
 def _fit_curves(engine: Engine) -> None:
-    step = engine.control[0].step
-    for at in range(len(engine.y)):
-        engine.curves[at, 0] = engine.y[at]
-        for power in range(1, TERMS):
-            engine.curves[at, power] = step * weighted(engine.slopes[at], DENSE[power])
-        engine.trial[at] = engine.y[at] + step * weighted(engine.slopes[at], WEIGHTS[END])
+    control, outputs, y = engine.control[0], engine.outputs, engine.y
+    step, slopes = control.step, control.slopes
+    for at in range(0, len(y), LANES):
+        change = WEIGHTS[END, 0] * load(outputs, (0, slopes + at))
+        for stage in range(LATE, END):
+            change += WEIGHTS[END, stage] * load(outputs, (stage, slopes + at))
+        store(engine.end, at, load(y, at) + step * change)
+    for at in range(control.used):
+        terms = outputs[0, slopes + at] * load(DENSE, (0, 0))
+        for stage in range(LATE, SLOPES):
+            terms += outputs[stage, slopes + at] * load(DENSE, (stage, 0))
+        store(engine.curves, (at, 0), step * terms)
+        engine.curves[at, 0] = y[at]
 
 
 @inlined
 def _set_scales(engine: Engine) -> None:
-    scales, sizes = engine.scales, engine.sizes
+    control, scales, sizes = engine.control[0], engine.scales, engine.sizes
     for group in range(sizes.shape[1]):
         sizes[1, group] = sizes[0, group]
-    for at in range(len(scales)):
-        scales[at] = max(abs(engine.y[at]), abs(engine.trial[at]))
+    for at in range(0, len(scales), LANES):
+        store(scales, at, at_least(size(load(engine.y, at)), size(load(engine.end, at))))
+    for at in range(control.used):
         if engine.counted[at] >= 0:
             sizes[1, engine.groups[at]] = max(sizes[1, engine.groups[at]], scales[at])
     for at in range(len(scales)):
-        scales[at] = max(scales[at], _FLOOR * sizes[1, engine.groups[at]], EXTINCT)
-    for k, passage in enumerate(engine.passages):
-        at = passage.waiting
-        if at >= 0:
-            entering = engine.control[0].step * max(
-                abs(engine.inflows[k, 0]), abs(engine.inflows[k, END])
-            )
+        floor = max(_FLOOR * sizes[1, engine.groups[at]], EXTINCT)
+        scales[at] = max(scales[at], floor) if engine.counted[at] >= 0 else math.inf
+    for k in range(len(engine.passages)):
+        passage = engine.passages[k]
+        passage.scale = math.inf
+        if passage.held:
+            entering = control.step * max(abs(engine.outputs[0, k]), abs(engine.outputs[END, k]))
             if passage.signed:  # it passes through zero without being small
-                scales[at] = max(sizes[1, passage.group], entering, EXTINCT)
-            passage.scale = max(entering, 0.01 * scales[at])
-            scales[at + 1] = 1.0
-            if passage.paced:
-                scales[at + 2] = 0.1 * passage.span
+                scales[passage.waiting] = max(sizes[1, passage.group], entering, EXTINCT)
+            passage.scale = max(entering, 0.01 * scales[passage.waiting])
+            if passage.loss >= 0:
+                scales[passage.loss] = 1.0
+            if passage.spared >= 0:
+                scales[passage.spared] = 1.0 + abs(engine.end[passage.spared])
+            if passage.clock >= 0:
+                scales[passage.clock] = 0.1 * passage.span
 
 
-@compiled
+@inlined
 def _change_at_end(engine: Engine) -> float:
     """How much the slopes at the step's end change when it reads its new polynomials."""
-    control, change = engine.control[0], 0.0
-    for at in range(len(engine.y)):
-        engine.curves[at, 0] = engine.slopes[at, END]
-    take_stages(engine, END, END + 1)
-    for at in range(len(engine.y)):
-        change += abs(engine.slopes[at, END] - engine.curves[at, 0]) / engine.scales[at]
-        engine.curves[at, 0] = engine.y[at]
-    for k, passage in enumerate(engine.passages):
-        if passage.waiting >= 0:
-            kept = engine.history[slot(engine, control.head), k, INFLOW]
-            change += abs(engine.inflows[k, END] - kept[0] - rise(kept, 1.0)) / passage.scale
+    control, outputs, change = engine.control[0], engine.outputs, 0.0
+    probe(engine, 1.0)
+    control.overlapped = 1
+    for at in range(control.used):
+        column = control.slopes + at
+        change += abs(outputs[PROBE, column] - outputs[END, column]) / engine.scales[at]
+    for k in range(len(engine.passages)):
+        change += abs(outputs[PROBE, k] - outputs[END, k]) / engine.passages[k].scale
+    for column in range(outputs.shape[1]):
+        outputs[END, column] = outputs[PROBE, column]
     return change * control.step / control.rtol
 
 
 @inlined
 def _error(engine: Engine) -> float:
-    control = engine.control[0]
-    fifth = third = dense = 0.0
-    for at in range(len(engine.y)):
-        weight = 1 / engine.scales[at]
-        fifth += (weight * weighted(engine.slopes[at], ERROR_5)) ** 2
-        third += (weight * weighted(engine.slopes[at], ERROR_3)) ** 2
-        dense += (weight * engine.curves[at, TERMS - 1]) ** 2
-    for k, passage in enumerate(engine.passages):
-        if passage.waiting >= 0:
-            top = engine.history[slot(engine, control.head), k, INFLOW, TERMS - 1]
-            dense += (0.1 * control.step * top / passage.scale) ** 2
-    ends = control.step * fifth / math.sqrt(fifth + 0.01 * third + 1e-300)
+    control, outputs = engine.control[0], engine.outputs
+    fifths = thirds = tops = spread(0.0)
+    for at in range(0, len(engine.y), LANES):
+        slopes = load(outputs, (0, control.slopes + at))
+        fifth, third = ERROR_5[0] * slopes, ERROR_3[0] * slopes
+        top = DENSE[0, TERMS - 1] * slopes
+        for stage in range(LATE, SLOPES):
+            slopes = load(outputs, (stage, control.slopes + at))
+            fifth, third = fifth + ERROR_5[stage] * slopes, third + ERROR_3[stage] * slopes
+            top += DENSE[stage, TERMS - 1] * slopes
+        weight = control.step / load(engine.scales, at)
+        fifth, third, top = weight * fifth, weight * third, weight * top
+        fifths, thirds, tops = fifths + fifth * fifth, thirds + third * third, tops + top * top
+    dense = total(tops)
+    for k in range(len(engine.passages)):
+        term = past_of(engine, control.head, k).inflow[TERMS - 1]
+        dense += (0.1 * control.step * term / engine.passages[k].scale) ** 2
+    ends = total(fifths) / math.sqrt(total(fifths + 0.01 * thirds) + 1e-300)
     return (ends + _DENSE_ERROR * math.sqrt(dense)) / control.rtol
 
 
-@compiled
-def waiting_at(engine: Engine, k: int, share: float) -> float:
+@inlined
+def _waiting_at(engine: Engine, k: int, share: float) -> float:
     """Those waiting in a passage at a share of the step, by the integral that defines them."""
-    now = engine.history[slot(engine, engine.control[0].head), k]
-    loss, clock = rise(now[LOSS], share), rise(now[CLOCK], share)
-    return convolve(engine, k, engine.passages[k].first_panel, share, loss, clock)[1]
+    now = past_of(engine, engine.control[0].head, k)
+    return convolve(engine, k, SURVIVAL, share, rise(now.loss, share), rise(now.clock, share))
 
 
 @inlined
@@ -154,51 +184,58 @@ def anchor(engine: Engine, error: float) -> float:
     A balance keeps its errors for as long as nobody dies, while the stage itself may empty.
     """
     control, mismatch = engine.control[0], 0.0
-    for k, passage in enumerate(engine.passages):
+    for k in range(len(engine.passages)):
+        passage = engine.passages[k]
         at = passage.waiting
-        if at < 0:
-            continue
         if passage.brief:
             _interpolate(engine, k)
-            continue
-        kept = 1 / (1 + max(engine.trial[at + 1], 0.0))
-        passage.drift = kept * passage.drift + (error + 1e-3) * control.rtol * engine.scales[at]
-        audited = passage.first_density < passage.last_panel
-        if audited or passage.drift > 30 * control.rtol * abs(engine.trial[at]) + EXTINCT:
-            gap = waiting_at(engine, k, 1.0) - engine.trial[at]
-            if audited:
-                mismatch = max(mismatch, abs(gap) / (_AUDIT * control.rtol * engine.scales[at]))
-            engine.trial[at] += gap
-            engine.curves[at, 1] += gap
-            passage.drift = 0.0
-            control.fresh |= abs(gap) > control.rtol * engine.scales[at]
+        elif passage.held:
+            allowed = control.rtol * engine.scales[at]
+            kept = 1 / (1 + max(past_of(engine, control.head, k).loss[1], 0.0))
+            passage.drift = kept * passage.drift + (error + 1e-3) * allowed
+            audited = passage.first_density < passage.last_panel
+            if audited or passage.drift > _DRIFT * control.rtol * abs(engine.end[at]) + EXTINCT:
+                gap = _waiting_at(engine, k, 1.0) - engine.end[at]
+                if audited:
+                    mismatch = max(mismatch, abs(gap) / (_AUDIT * allowed))
+                engine.end[at] += gap
+                engine.curves[at, 1] += gap
+                passage.drift = 0.0
+                control.fresh |= abs(gap) > allowed
     return mismatch
 
 
-@compiled
+@inlined
 def _interpolate(engine: Engine, k: int) -> None:
-    at = engine.passages[k].waiting
-    for power in range(TERMS):
-        engine.curves[at, power] = 0.0
+    at, terms = engine.passages[k].waiting, spread(0.0)
     for sample in range(TERMS):
-        engine.trial[at] = waiting_at(engine, k, SAMPLES[sample])
-        for power in range(TERMS):
-            engine.curves[at, power] += INTERPOLATE[power, sample] * engine.trial[at]
+        engine.end[at] = _waiting_at(engine, k, SAMPLES[sample])
+        terms += engine.end[at] * load(INTERPOLATE, (sample, 0))
+    store(engine.curves, (at, 0), terms)
     engine.passages[k].drift = 0.0
 
 
 @inlined
 def move_on(engine: Engine) -> None:
     """Make the end of the step the start of the next."""
-    for at in range(len(engine.y)):
-        keeps = engine.counted[at] >= 0 and abs(engine.trial[at]) > EXTINCT
-        engine.y[at] = engine.trial[at] if keeps else 0.0
-        engine.slopes[at, 0] = engine.slopes[at, END]
-    for k in range(len(engine.passages)):
-        engine.inflows[k, 0] = engine.inflows[k, END]
-    for at in range(engine.control[0].states):
-        if engine.y[at] <= 0 and engine.trial[at] != 0:
-            engine.y[at] = 0.0
-            engine.control[0].fresh = 1
+    control, y, end, outputs = engine.control[0], engine.y, engine.end, engine.outputs
+    for at in range(control.used):
+        y[at] = end[at] if engine.counted[at] >= 0 and abs(end[at]) > EXTINCT else 0.0
+    for column in range(control.slopes + control.used):
+        outputs[0, column] = outputs[END, column]
+    for at in range(control.states):
+        if y[at] <= 0 and end[at] != 0:
+            y[at], control.fresh = 0.0, 1
     for group in range(engine.sizes.shape[1]):
         engine.sizes[0, group] = _FADING * engine.sizes[1, group]
+
+
+@compiled
+def discard(engine: Engine) -> None:
+    """Wipe out a step whose rates were undefined, since NaN would outlive a weight of zero."""
+    control = engine.control[0]
+    control.fresh = control.careful = 1
+    for stage in range(len(engine.outputs)):
+        for column in range(engine.outputs.shape[1]):
+            engine.outputs[stage, column] = 0.0
+    predict(engine, False)

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.polynomial import Polynomial, legendre
 from scipy.integrate import DOP853
 
-from hostpara.numerics.simulation.engine import COHORTS, SLOPES, STAGES, TERMS
+from hostpara.numerics.simulation.engine import LANES, MOMENTS, SLOPES, STAGES, TERMS
 
 END = 12  # the stage at the end of the step
+LATE = 5  # the result gives no weight to the stages between the first and this one
 
 ERROR_5, ERROR_3 = (np.pad(row, (0, SLOPES - END - 1)) for row in (DOP853.E5, DOP853.E3))
 
@@ -18,35 +19,47 @@ def _dense_weights() -> np.ndarray:
     rows = [whole, first - whole, 2 * whole - first - last, *DOP853.D]
     ahead, behind = Polynomial([0, 1]), Polynomial([1, -1])
     shapes = [ahead ** (n // 2 + 1) * behind ** ((n + 1) // 2) for n in range(len(rows))]
-    return np.array([np.pad(s.coef, (0, TERMS - len(s.coef))) for s in shapes]).T @ np.array(rows)
+    return np.array(rows).T @ np.array([np.pad(s.coef, (0, TERMS - len(s.coef))) for s in shapes])
 
 
-#: The weights of the slopes in each power of the share of the step.
-DENSE = np.ascontiguousarray(_dense_weights())
+#: What each stage's slope adds to each power of the share of the step.
+DENSE = _dense_weights()
 
 # The derivative of the dense output would amplify noise from one delay to the next. An inflow is
 # interpolated instead, from the stages that are accurate in themselves and three more between them.
-_SAMPLED = np.array([0.4, 0.6, 0.93])
+# Two of those fall on moments that the step visits anyway.
+_SAMPLED = np.array([DOP853.C[5], DOP853.C[9], 0.93])
 
-#: Stage s is at the share NODES[s] of the step, and weighs the earlier slopes by WEIGHTS[s].
+#: Stage s is at the share NODES[s] of the step, and weighs the earlier slopes by WEIGHTS[s]. Apart
+#: from the first, those from FIRST_USED[s] up to LAST_USED[s] are the ones that count.
 NODES = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA, _SAMPLED])
 WEIGHTS = np.zeros((STAGES, SLOPES))
 WEIGHTS[:END, :END], WEIGHTS[END, :END] = DOP853.A, DOP853.B
 WEIGHTS[END + 1 : SLOPES] = DOP853.A_EXTRA
-WEIGHTS[SLOPES:] = np.vander(_SAMPLED, TERMS, increasing=True) @ DENSE
+WEIGHTS[SLOPES:] = np.vander(_SAMPLED, TERMS, increasing=True) @ DENSE.T
+FIRST_USED = 1 + (WEIGHTS[:, 1:] != 0).argmax(axis=1)
+LAST_USED = np.minimum(np.arange(STAGES), SLOPES)
 
-#: An inflow's coefficients from its changes since the start of the step, at the stages from END.
-FROM_SAMPLES = np.linalg.inv(np.vander(NODES[END:], TERMS, increasing=True)[:, 1:])
+#: The moments of the step in order, as shares of it; and each stage's place among them.
+SHARES = np.unique(NODES)
+MOMENT = np.append(np.searchsorted(SHARES, NODES), MOMENTS)
 
+#: What an inflow's change since the start, at each stage from END, adds to each power.
+FROM_SAMPLES = np.ascontiguousarray(
+    np.linalg.inv(np.vander(np.append(0, NODES[END:]), increasing=True)).T[1:]
+)
+FROM_SAMPLES[:, 0] = 0
 
-def _gauss(count: int) -> np.ndarray:
-    points, weights = legendre.leggauss(count)
-    return np.array([(1 + points) / 2, weights / 2])
+#: Gauss's points between 0 and 1, and their weights.
+GAUSS = np.array(legendre.leggauss(LANES)) / 2 + [[0.5], [0]]
 
-
-#: Points and weights between 0 and 1.
-GAUSS, COHORT_GAUSS = _gauss(10), _gauss(COHORTS)
-
-#: A polynomial's coefficients from its values at SAMPLES.
+#: What a polynomial's value at each of SAMPLES adds to each power.
 SAMPLES = (1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2
-INTERPOLATE = np.linalg.inv(np.vander(SAMPLES, increasing=True))
+INTERPOLATE = np.ascontiguousarray(np.linalg.inv(np.vander(SAMPLES, increasing=True)).T)
+
+#: What each power adds to a polynomial's mean over the step, and to its slope at the end.
+MEANS, END_SLOPES = 1 / np.arange(1.0, TERMS + 1), np.arange(float(TERMS))
+#: What each power adds to each coefficient about the end of the step.
+ABOUT_END = np.array(
+    [np.pad((Polynomial([1, 1]) ** n).coef, (0, TERMS - 1 - n)) for n in range(TERMS)]
+)
