@@ -58,7 +58,7 @@ def resolve(parameters: Mapping[str, Parameter], changing: Collection[str]) -> R
         with located(f"parameter {name}"):
             if is_kernel(definition, kernels):
                 kernels.add(name)
-            if definition.op != "list" and not ("." in name and definition.op == "object"):
+            if "." not in name or definition.op not in ("list", "object"):
                 check_kinds(definition, kernels, kernel=name in kernels)
             if all(other in constants for other in definition.names) and not has_lag(definition):
                 constants[name] = definition

@@ -26,9 +26,9 @@ def figure_1() -> hp.Reproduction:
     roots = at_hopf.equilibria[0].roots
     roots = np.concatenate([roots, roots.conj()])
     (cycle,) = hp.run(model, "cycles").cycles
-    time = np.concatenate([cycle.time + lap * cycle.period for lap in range(3)])
+    time = np.concatenate([cycle.times + lap * cycle.period for lap in range(3)])
     lines = [
-        hp.Line(time, np.tile(cycle.profile[s], 3), s, at)
+        hp.Line(time, np.tile(cycle.profile()[s], 3), s, at)
         for at, s in enumerate(("E1", "L1", "A1", "P"))
     ]
     spectrum: list[Any] = [

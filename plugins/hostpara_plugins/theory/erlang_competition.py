@@ -24,9 +24,10 @@ class Competitors:
         )
         self.tau = alpha * mean
         #: The left side of condition 30, which is -A of equation 35.
-        self.margin = np.log(r / self.m) - np.where(
-            np.isinf(p), mu * mean, p * np.log1p(mu * mean / p)
-        )
+        self.margin = np.log(r / self.m) - [
+            k * np.log1p(lost / k) if k < np.inf else lost
+            for k, lost in zip(p, mu * mean, strict=True)
+        ]
         #: Species i is at rest where effects[i] @ N equals its margin: 31 and 32, corrected.
         self.effects = np.where(np.eye(2), self.a, self.b * Delta[:, None] / Delta) * self.tau
         self.even = math.isclose(Delta[0] / Delta[1], self.tau[0] / self.tau[1], rel_tol=1e-9)

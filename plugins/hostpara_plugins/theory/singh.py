@@ -53,7 +53,10 @@ def criteria(model: hp.Model) -> hp.Criteria:
         moves = hp.run(model, "sensitivity", at=e.label).elasticities
         own = {f"{stage}_R": moves[stage]["R"] for stage in model.stages if "R" in moves[stage]}
         own |= {
-            f"{r}_{s}": log_sensitivity(model, r, state, s) for r in "fg" for s in "PQ" if state[s]
+            f"{r}_{s}": log_sensitivity(model, r, state, s)
+            for r in ("f" if model.removed else "fg")
+            for s in "PQ"
+            if state[s]
         }
         quantities |= {name + suffix: value for name, value in own.items()}
         listed += [

@@ -51,10 +51,24 @@ class Stretch:
         return bool((self._quarters[3] - self.highest < _LOST).any())
 
     @property
+    def gains_a_species(self) -> bool:
+        """Whether one that was absent has arisen from the others, or from outside."""
+        system = self.simulation.bound.system
+        present = {system.owner[name] for name in self.adults}
+        return any(self.series[s].any() for s in system.stages if system.owner[s] not in present)
+
+    @property
     def rising(self) -> bool:
         """Whether every species that has become rare is on its way back."""
         *_, third, last = self._quarters
         return bool((last > third + 0.1)[last - self.highest < _LOST].all())
+
+    @property
+    def samples_per_swing(self) -> float:
+        """About how many samples fall on one oscillation of the liveliest adult."""
+        levels = self.levels[len(self.levels) // 2 :]
+        spread, bend = levels.std(axis=0), np.diff(levels, 2, axis=0).std(axis=0)
+        return 2 * math.pi / math.sqrt((bend / (spread + 1e-4)).max(initial=0) + 1e-300)
 
     @property
     def steady(self) -> bool:

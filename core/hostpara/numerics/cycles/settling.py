@@ -26,6 +26,7 @@ from hostpara.numerics.equilibria.layout import layout_of
 _FIRST_ROUND = 16  # in natural periods; each later round is three times as long
 _ROUNDS = 4  # before a steady run is called irregular; one that still drifts gets two more
 _SAMPLES_PER_PERIOD, _MOST_SAMPLES = 48, 12_000
+_MOST_REFINEMENTS = 4
 _ARRIVED = 1e-3  # the distance in log density at which a run has reached a stable equilibrium
 _NUDGE, _FAR = 0.05, 2.0  # in log density
 
@@ -150,6 +151,8 @@ def _seasonal_end(run: Run, fate: Fate, season: float) -> Attractor | None:
         stretch = run.advance(
             seasons * season, 24 * _SAMPLES_PER_PERIOD, season / _SAMPLES_PER_PERIOD
         )
+        if stretch.gains_a_species:
+            return None
         fate.unbounded |= stretch.unbounded
         if stretch.unbounded or (stretch.loses_a_species and not stretch.rising):
             return None
@@ -161,7 +164,10 @@ def _seasonal_end(run: Run, fate: Fate, season: float) -> Attractor | None:
                 np.abs(stretch.levels[-lag:] - stretch.levels[-2 * lag : -lag]).max(initial=0)
                 < 1e-6
             ):
-                return Attractor("cycle", fate.present, run=stretch, period=turns * season)
+                lap = run.advance(
+                    turns * season, turns * _SAMPLES_PER_PERIOD, season / _SAMPLES_PER_PERIOD
+                )
+                return Attractor("cycle", fate.present, run=lap, period=turns * season)
     if stretch.steady:
         return Attractor("irregular", fate.present, run=stretch)
     fate.notes.append(
@@ -229,14 +235,19 @@ class _Search:
     def follow(self, run: Run) -> None:
         """Go on until the run is seen to end somewhere, and record where."""
         fate, discrete = self.fate, self.bound.system.discrete
-        rounds = _ROUNDS + 2 * discrete
+        rounds, spacing = _ROUNDS + 2 * discrete, self.period / _SAMPLES_PER_PERIOD
         for number in range(rounds + 2):
             periods = _FIRST_ROUND * 3**number
-            stretch = run.advance(
-                periods * self.period,
-                min(_SAMPLES_PER_PERIOD * periods, _MOST_SAMPLES),
-                self.period / _SAMPLES_PER_PERIOD,
-            )
+            samples = min(_SAMPLES_PER_PERIOD * periods, _MOST_SAMPLES)
+            stretch = run.advance(periods * self.period, samples, spacing)
+            # Too few samples would show a fast cycle as a slower one, or as none.
+            for _ in range(0 if discrete else _MOST_REFINEMENTS):
+                if stretch.unbounded or stretch.samples_per_swing > _SAMPLES_PER_PERIOD / 4:
+                    break
+                spacing, samples = spacing / 3, min(2 * samples, _MOST_SAMPLES)
+                stretch = run.advance(samples * spacing, samples, spacing)
+            if stretch.gains_a_species:
+                return
             if stretch.unbounded:
                 fate.unbounded = True
                 return

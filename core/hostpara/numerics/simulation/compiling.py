@@ -51,8 +51,8 @@ SOURCES = hashlib.sha256(
 
 
 def compiled(function: Function) -> Function:
-    """For a function that only other compiled functions call."""
-    return _subroutine(function, "noinline")
+    """For a function that only other compiled functions call. Its short loops are not unrolled."""
+    return _subroutine(function, "noinline", "optsize")
 
 
 def inlined(function: Function) -> Function:
@@ -73,7 +73,7 @@ class _Unfinished(JITCodeLibrary):
         self._finalized = True
 
 
-def _subroutine(function: Function, attribute: str) -> Function:
+def _subroutine(function: Function, *attributes: str) -> Function:
     @functools.cache
     def translate(kinds: tuple[Any, ...]) -> Any:
         flags = cpu_target.options.parse_as_flags(Flags(), {**_OPTIONS, "nopython": True})
@@ -81,7 +81,8 @@ def _subroutine(function: Function, attribute: str) -> Function:
         contexts = cpu_target.typing_context, cpu_target.target_context
         library = _Unfinished(contexts[1].codegen(), function.__name__)
         result = compile_extra(*contexts, function, kinds, None, flags, {}, library)
-        library.get_function(result.fndesc.llvm_func_name).add_function_attribute(attribute)
+        for attribute in attributes:
+            library.get_function(result.fndesc.llvm_func_name).add_function_attribute(attribute)
         return result
 
     class Typing(AbstractTemplate):

@@ -5,7 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from hostpara.numerics.simulation.compiling import SOURCES, by_reference, entry_point, inlined
+from hostpara.numerics.simulation.compiling import (
+    SOURCES,
+    by_reference,
+    compiled,
+    entry_point,
+    inlined,
+)
 from hostpara.numerics.simulation.engine import INFLOW, PACE, Engine, Status
 from hostpara.numerics.simulation.history import close_step
 from hostpara.numerics.simulation.rates import call_model, set_time, start_afresh
@@ -15,7 +21,6 @@ from hostpara.numerics.simulation.stepping import anchor, attempt, discard, move
 
 #: A density above this has grown without bound; its square can still be represented.
 UNBOUNDED = 1e140
-_RUNAWAY = 1e30  # above this, a rate that overflows is put down to the density
 
 _SHORTEST = 1e-14  # a step, relative to the time; across a jump one this short is taken anyway
 _MOST_TINY_STEPS = 300
@@ -24,7 +29,7 @@ _WORTH_OVERLAP = 3.0  # a step must exceed the shortest lag by this factor to re
 _SAFETY, _MOST_GROWTH = 0.8, 6.0
 
 
-@inlined
+@compiled
 def _integrate(engine: Engine, breaks: Any, times: Any, series: Any, most_steps: int) -> int:
     """Step to the last of the `breaks`, landing on each, and fill `series` at `times` on the way."""
     control = engine.control[0]
@@ -49,7 +54,7 @@ def _integrate(engine: Engine, breaks: Any, times: Any, series: Any, most_steps:
                 error = 100.0
         if not (error <= 1 or (forced and error < math.inf)):
             if forced:
-                return (Status.UNBOUNDED if _largest(engine) > _RUNAWAY else Status.UNDEFINED).value
+                return (Status.UNBOUNDED if _racing(engine) else Status.UNDEFINED).value
             wanted = _retreat(engine, error, shortest)
             continue
         control.tiny_steps = control.tiny_steps + 1 if control.step < 100 * shortest else 0
@@ -92,18 +97,22 @@ def _retreat(engine: Engine, error: float, shortest: float) -> float:
 
 
 @inlined
-def _largest(engine: Engine) -> float:
-    largest = 0.0
-    for group in range(engine.sizes.shape[1]):
-        largest = max(largest, engine.sizes[0, group])
-    return largest
+def _racing(engine: Engine) -> bool:
+    """Whether some density would grow by a hundredth within the shortest step there is."""
+    control = engine.control[0]
+    start_afresh(engine)
+    for at in range(control.used):
+        if engine.y[at] < 100 * control.step * engine.outputs[0, control.slopes + at] < math.inf:
+            return engine.y[at] > 0
+    return False
 
 
 @inlined
 def _check(engine: Engine) -> int:
     control, rates, count = engine.control[0], engine.outputs[0], len(engine.passages)
-    if _largest(engine) > UNBOUNDED:
-        return Status.UNBOUNDED.value
+    for group in range(engine.sizes.shape[1]):
+        if engine.sizes[1, group] > UNBOUNDED:
+            return Status.UNBOUNDED.value
     for at in range(control.states):
         if engine.y[at] == 0 and engine.end[at] < 0 and rates[control.slopes + at] < 0:
             control.culprit = at

@@ -104,7 +104,9 @@ def _of_pair(
                 if size < len(others) or {"fails"} not in invading or fate_of(homeless).unbounded:
                     continue
             verdict, winner, words = _judge(pair, invading)
-            company = f"With {label_of(background)}: " * bool(background)
+            company = (
+                f"With {label_of(background)}: " if background else "By themselves: " * bool(others)
+            )
             text, together = f"{company}{words}", None
             if verdict != "mutual invasibility":
                 together = tuple(attractor.name for attractor in fate_of(whole).attractors)
@@ -113,7 +115,7 @@ def _of_pair(
                     " Yet they can coexist stably once both are common "
                     f"({', '.join(together)}): stable coexistence without mutual invasibility."
                 )
-            text = text if background else text[0].upper() + text[1:]
+            text = text if company else text[0].upper() + text[1:]
             yield Verdict(pair, background, verdict, winner, together, text)
 
 
