@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -19,13 +20,13 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 @each_page
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
+    monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
     for language, title, body in BLOCK.findall(page.read_text(encoding="utf-8")):
         if title:
             Path(title).parent.mkdir(parents=True, exist_ok=True)
             Path(title).write_text(body, encoding="utf-8")
         elif language == "python":
-            exec(compile(body, str(page), "exec"), namespace)
+            exec(compile(body, str(page), "exec"), vars(module))
         elif language == "console":
             for line in body.replace("\\\n", " ").splitlines():
                 if line.startswith("$ hp "):

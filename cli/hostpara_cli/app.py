@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -31,8 +30,7 @@ app = typer.Typer(
 )
 for _name in _COMMANDS:
     _module = f"hostpara_cli.commands.{_name.replace('-', '_')}"
-    if importlib.util.find_spec(_module):
-        app.command(_name)(importlib.import_module(_module).command)
+    app.command(_name)(importlib.import_module(_module).command)
 
 
 def _version(asked: bool) -> None:

@@ -35,13 +35,9 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        return (
-            "agrees"
-            if self.agrees
-            else f"misprint: {self.misprint}"
-            if self.misprint
-            else "differs"
-        )
+        if self.agrees:
+            return "agrees"
+        return f"misprint: {self.misprint}" if self.misprint else "differs"
 
 
 def _listed(items: Iterable[Any]) -> tuple[Any, ...]:

@@ -17,7 +17,7 @@ from hostpara_plugins.papers.common import stable, survivors
 from hostpara_plugins.theory.erlang_competition import Competitors
 
 _SHAPES = {1: (0, 1), 20: (2, 3)}  # the colours of N1 and N2 for each shape
-_OUTCOMES: dict[str, Any] = {"N1": 0, "N2": 1, "N1+N2": 3, "empty": "black"}
+_OUTCOMES: dict[str, Any] = {"N1": 0, "N2": 1, "N1+N2": 2, "empty": "black"}
 _CELLS = 80
 _PLANE = {"x": "mean1:0.1:8", "y": "mean2:0.1:8"}
 
@@ -68,7 +68,8 @@ def _both_shapes(
         ]
         left = survivors(hp.run(model, "simulate", start=run, end=40 * end))
         compared.append(Comparison(f"{title}, p = {shape}", outcome, left))
-    return hp.Panel("time", "density", lines, title=title), compared
+    top = 1.05 * max(line.y.max() for line in lines)
+    return hp.Panel("time", "density", lines, title=title, y_limits=(-0.02 * top, top)), compared
 
 
 def figure_2() -> hp.Reproduction:
@@ -109,7 +110,7 @@ def figure_3() -> hp.Reproduction:
             f"p2 = {model.values['p2']:g}, quantile {quantile}",
         )
         lines = [hp.Line(run.time, run.series[s], s, at) for at, s in enumerate(model.stages)]
-        panels.append(hp.Panel("time", "density", lines, title=title))
+        panels.append(hp.Panel("time", "density", lines, title=title, y_limits=(-0.02, 1)))
         compared.append(Comparison(title, stated, stable(model)))
     return hp.Reproduction(
         hp.Figure("runs", "Chi-squared maturation times, cut off at three quantiles", panels),
@@ -162,12 +163,19 @@ def _map(model: hp.Model, title: str, frontiers: Sequence[hp.Line]) -> tuple[hp.
 
 
 def _frontiers(fixed: hp.Model) -> list[hp.Line]:
-    curves = hp.run(fixed, "boundaries", **_PLANE).curves
-    return [
-        hp.Line(c.points[:, 0], c.points[:, 1], colour="white", thin=True)
-        for c in curves
-        if c.kind == "invasion"
-    ]
+    lines = []
+    for curve in hp.run(fixed, "boundaries", **_PLANE).curves:
+        if curve.kind == "invasion":
+            points = curve.points
+            if not curve.present:  # a frontier only where the other species cannot live either
+                points = np.maximum(points, points[0, np.argmin(np.ptp(points, axis=0))])
+            lines.append(hp.Line(points[:, 0], points[:, 1], colour="white", thin=True))
+    return lines
+
+
+def _coexistence_area(model: hp.Model) -> float:
+    outlines = hp.run(model, "boundaries", **_PLANE).mutual_invasibility
+    return sum(abs(np.trapezoid(*np.vstack([o, o[:1]]).T)) for o in outlines)
 
 
 def _share(result: Any, outcome: str) -> float:
@@ -181,7 +189,7 @@ def figure_6() -> hp.Reproduction:
     maps = [_map(_model("fig6", p1=p1, p2=p2), f"p1 = {p1}, p2 = {p2}", white) for p1, p2 in shapes]
     first, last = maps[0][1], maps[-1][1]
     limits = [float(r.x[np.argmax(r.outcome[-1] == "empty")]) for r in (first, last)]
-    ratio = _share(first, "N1+N2") / _share(_map(fixed, "", [])[1], "N1+N2")
+    ratio = _coexistence_area(_model("fig6", 1)) / _coexistence_area(fixed)
     return hp.Reproduction(
         hp.Figure(
             "outcomes",
@@ -191,7 +199,9 @@ def figure_6() -> hp.Reproduction:
         [
             Comparison("both are lost above, for p = 1", 7.8, limits[0], 0.11),
             Comparison("both are lost above, for p = 20", 4, limits[1], 0.25),
-            Comparison("coexistence for p = 1, over that for fixed delays", 4, ratio, 0.5),
+            Comparison(
+                "area of coexistence for p = 1, over that for fixed delays (about)", 4, ratio, 0.5
+            ),
             Comparison(
                 "p1 = 1 beats p2 = 2", True, _share(maps[1][1], "N1") > _share(maps[1][1], "N2")
             ),

@@ -163,8 +163,19 @@ def figure_4() -> hp.Reproduction:
     ]
     words = [hp.Text(0.12, 6.7, "2 excludes 1"), hp.Text(0.52, 3, "1 excludes 2")]
     whole = _plane(result, [*dotted, *words])
+    # The outline of the whole region is too coarse for a close-up.
+    x = np.linspace(0.25, 0.35, 101)
+    edges = [_height(result, _FIRST, at) for at in x] + [
+        _height(result, _SECOND, at) for at in x[::-1]
+    ]
+    between = hp.Region([*x, *x[::-1]], edges, "mutual invasibility", "grey")
+    lines = [layer for layer in whole.layers if isinstance(layer, hp.Line)]
     close = attrs.evolve(
-        _plane(result, dotted), x_limits=(0.25, 0.35), y_limits=(4.8, 5.2), title="close up"
+        whole,
+        layers=[between, *lines],
+        x_limits=(0.25, 0.35),
+        y_limits=(4.8, 5.2),
+        title="close up",
     )
     gaps = [_height(result, _SECOND, x) - _height(result, _FIRST, x) for x in (0.1, 0.6)]
     richer = hp.run(model.with_parameters(d_A2=0.3, rho2=5.2), "invasion").invasions

@@ -136,3 +136,15 @@ def typical_adults(bound: BoundSystem, present: Sequence[str]) -> dict[str, floa
     return {
         name: value for name, value in suggested_start(bound)[0].items() if owner[name] in present
     }
+
+
+def gives_rise_to_others(bound: BoundSystem, present: Sequence[str]) -> bool:
+    """Whether absent species arise at once, as among variables that are really life stages."""
+    from hostpara.numerics.simulation import time_scale
+
+    system, moment = bound.system, 1e-6 * time_scale(bound)
+    try:
+        run = Run(bound, {name: 1.0 for name in system.adults if system.owner[name] in present})
+        return run.advance(2 * moment, 2, moment).gains_a_species
+    except ComputationError:
+        return False

@@ -17,7 +17,7 @@ from hostpara.numerics.cycles.floquet import multipliers
 from hostpara.numerics.cycles.onset import cycle_near
 from hostpara.numerics.cycles.orbit import Cycle
 from hostpara.numerics.cycles.recurrence import guesses
-from hostpara.numerics.cycles.runs import Run, Stretch, typical_adults
+from hostpara.numerics.cycles.runs import Run, Stretch, gives_rise_to_others, typical_adults
 from hostpara.numerics.cycles.solving import resolve, shortest
 from hostpara.numerics.equilibria import Equilibrium, Spectrum, find_equilibria, mode, spectrum
 from hostpara.numerics.equilibria.census import community_label
@@ -121,7 +121,7 @@ def settle(bound: BoundSystem, present: Sequence[str], season: float | None = No
             f"With {label} present an equilibrium is only neutrally stable, so where the "
             "community ends up depends on its start. No other ends were sought."
         )
-    elif fate.present:
+    elif fate.present and (spectra or not gives_rise_to_others(bound, fate.present)):
         for adults in search.starts(spectra):
             try:
                 search.follow(Run(bound, adults))
