@@ -50,7 +50,7 @@ def command(
         _show_other(kinds[0], name, format)
         return
     if name.replace("-", "_").isidentifier() and name not in registry.names("model"):
-        known = [n for kind in ("model", *_OTHERS) for n in registry.names(kind)]  # type: ignore[arg-type]
+        known = [n for kind in ("model", *_OTHERS) for n in registry.names(kind)]
         raise hp.InputError.unknown("model, analysis, kernel or interaction", name, known)
     _show_model(changed(hp.load_model(name), preset, settings, without), format)
 

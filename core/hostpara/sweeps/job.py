@@ -97,7 +97,7 @@ def _analysis(analysis: Analysis[Any, Any]) -> Any:
     return {"class": type(analysis).__name__, **_plain(_state(analysis))}
 
 
-def _state(thing: object) -> dict[str, Any]:
+def _state(thing: Any) -> dict[str, Any]:
     state = (
         attrs.asdict(thing, recurse=False)
         if attrs.has(type(thing))

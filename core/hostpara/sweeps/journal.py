@@ -45,7 +45,7 @@ class Journal:
         return int(np.count_nonzero(self._positions != _MISSING))
 
     def holds_results(self) -> bool:
-        return len(self) > np.count_nonzero(self._failed)
+        return len(self) > int(np.count_nonzero(self._failed))
 
     def wanted(self, *, retry_failed: bool) -> tuple[Iterator[int], int]:
         """The numbers of the points still to do, and how many they are."""
@@ -80,7 +80,7 @@ class Journal:
     def __iter__(self) -> Iterator[Record]:
         """The records of a finished journal, in the order of their points."""
         for position in self._positions:
-            self._file.seek(position)
+            self._file.seek(int(position))
             yield Record.read(self._file.readline())
 
     def _index(self, line: bytes) -> None:

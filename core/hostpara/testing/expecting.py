@@ -16,7 +16,7 @@ def expect(holds: object, otherwise: str) -> None:
 def expect_close(
     what: str, found: ArrayLike, wanted: ArrayLike, rtol: float, atol: float = 0
 ) -> None:
-    expect(np.allclose(found, wanted, rtol=rtol, atol=atol), f"{what}: {found} is not {wanted}")
+    expect(np.allclose(found, wanted, rtol=rtol, atol=atol), f"{what}: {found!s} is not {wanted!s}")
 
 
 def expect_value(what: str, thing: object) -> None:

@@ -67,7 +67,10 @@ def check_kernel(kernel: DelayKernel) -> None:
 
 def _check_simulation(kernel: DelayKernel, times: np.ndarray, loss: float) -> None:
     """Under a steady inflow of 1 from time 0, a stage holds the integral of its survival."""
-    stages = [Juvenile("young", kernel, mortality=loss), Adult("old", fecundity="1/old")]
+    stages: list[Juvenile | Adult] = [
+        Juvenile("young", kernel, mortality=loss),
+        Adult("old", fecundity="1/old"),
+    ]
     model = Model(Community([Species("any", stages)]))
     run = Simulation(
         model.bind(), {"old": 1}, history="empty", rtol=1e-9, horizon=times[-1]

@@ -55,10 +55,14 @@ def briggs() -> hp.Model:
 
 
 def _presets() -> list[hp.Preset]:
-    gamma = {"w_E": "gamma(shape=2, rate=1)", "w_L": "gamma(shape=5, rate=1)", "rho": 550}
-    fixed = {"w_E": "fixed(1)", "w_L": "fixed(1)", "rho": 10, "d_A": 0.2}
+    gamma: dict[str, str | float] = {
+        "w_E": "gamma(shape=2, rate=1)",
+        "w_L": "gamma(shape=5, rate=1)",
+        "rho": 550,
+    }
+    fixed: dict[str, str | float] = {"w_E": "fixed(1)", "w_L": "fixed(1)", "rho": 10, "d_A": 0.2}
     ones = dict.fromkeys(["a_P", "a_Q", "c_P", "c_Q", "d_P", "d_Q"], 1)
-    original = {
+    original: dict[str, str | float] = {
         **dict.fromkeys(["w_E", "w_L"], "fixed(0.5)"),
         **dict.fromkeys(["d_E", "d_L", "d_A"], 0.1),
         **dict.fromkeys(["d_P", "d_Q"], 8),

@@ -102,7 +102,7 @@ def figure_4() -> hp.Reproduction:
     for factor, words, stated in ((0.99, "1% fewer", 0), (1.01, "1% more", 2)):
         start = {"start": found[1].label, "initial": {"A": factor * found[1].state["A"]}}
         run = hp.run(model, "simulate", end=20_000, rtol=1e-6, **start)
-        layers = [
+        layers: list[Any] = [
             hp.Line(run.series["P"], run.series["Q"], "run", 1),
             *curves,
             hp.Points(P, Q, "equilibrium"),
@@ -134,11 +134,14 @@ def figure_6() -> hp.Reproduction:
     panels = [age_panel(stage, pressure, f"parasitism {pressure}") for pressure in stated]
     compared = [
         Comparison(
-            f"Γ/Π at parasitism {pressure}", ratio, stage.duration(pressure) / stage.survival(pressure), 0.05,
+            f"Γ/Π at parasitism {pressure}",
+            ratio,
+            stage.duration(pressure) / stage.survival(pressure),
+            0.05,
             misprint="without parasitism it is the mean, 0.35 + 0.65 × 12" * (pressure == 0),
         )
         for pressure, ratio in stated.items()
-    ]  # fmt: skip
+    ]
     return hp.Reproduction(
         hp.Figure("ages", "A stage's age distribution under parasitism", panels), compared
     )

@@ -46,7 +46,8 @@ def criteria(model: hp.Model) -> hp.Criteria:
             figures=figures,
             notes=[f"The criteria concern isolated coexistence equilibria, which {why} here."],
         )
-    listed, quantities = [], {}
+    listed: list[hp.Criterion] = []
+    quantities: dict[str, float] = {}
     for e in coexisting:
         suffix = f" at {e.label}" * (len(coexisting) > 1)
         state = {"P": 0.0, "Q": 0.0, **e.state}

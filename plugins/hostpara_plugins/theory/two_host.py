@@ -140,10 +140,13 @@ def _of_pair(one: Host, two: Host, found: Any) -> Iterator[hp.Criterion]:
     for resident, other in ((one, two), (two, one)):
         i, j = resident.number, other.number
         yield hp.Criterion(
-            f"8, host {j}", f"P̄{i} < P̂{j}", {f"P̄{i}": resident.P_bar, f"P̂{j}": other.P_hat},
-            resident.P_bar < other.P_hat, f"{other.name} grows at the equilibrium of {resident.name}",
+            f"8, host {j}",
+            f"P̄{i} < P̂{j}",
+            {f"P̄{i}": resident.P_bar, f"P̂{j}": other.P_hat},
+            resident.P_bar < other.P_hat,
+            f"{other.name} grows at the equilibrium of {resident.name}",
             invades(found, other.name, resident.name, "P"),
-        )  # fmt: skip
+        )
     values = dict(zip(("L1*", "L2*", "P*"), coexistence(one, two), strict=True))
     finite = all(map(math.isfinite, values.values()))
     holds, exists = finite and min(values.values()) > 0, bool(having(found, "host1", "host2", "P"))
@@ -183,7 +186,16 @@ def _on_cycle(model: hp.Model, one: Host, two: Host, notes: list[str]) -> Iterat
         math.nan if tied else brentq(growth, K / 4, 4 * K, xtol=1e-9) * two.rho / family.current[0]
     )
     yield hp.Criterion(
-        "40, 47", "rho2 > K (1 + ε² β₂)",
-        {"rho2": two.rho, "threshold": estimate, "computed threshold": exact, "ε": size, "β₂": second_order},
-        two.rho > estimate, "host2 invades the cycle of host1", invasion_exponent(model.bind(), cycle, "host2") > 1e-9,
-    )  # fmt: skip
+        "40, 47",
+        "rho2 > K (1 + ε² β₂)",
+        {
+            "rho2": two.rho,
+            "threshold": estimate,
+            "computed threshold": exact,
+            "ε": size,
+            "β₂": second_order,
+        },
+        two.rho > estimate,
+        "host2 invades the cycle of host1",
+        invasion_exponent(model.bind(), cycle, "host2") > 1e-9,
+    )

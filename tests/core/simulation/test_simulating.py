@@ -67,11 +67,18 @@ def test_the_output_grid_does_not_change_the_solution():
 @pytest.mark.parametrize(
     "kernel",
     [
-        "fixed(1)", "two_point(0.5, 2, 0.4)", "discrete([0.5, 1, 2], [1, 1, 1])", "exponential(2, shift=0.5)",
-        "erlang(4, 4)", "gamma(2.5, 2)", "lognormal(1, 0.3)", "weibull(2, 1)", "uniform(0.5, 1.5)",
+        "fixed(1)",
+        "two_point(0.5, 2, 0.4)",
+        "discrete([0.5, 1, 2], [1, 1, 1])",
+        "exponential(2, shift=0.5)",
+        "erlang(4, 4)",
+        "gamma(2.5, 2)",
+        "lognormal(1, 0.3)",
+        "weibull(2, 1)",
+        "uniform(0.5, 1.5)",
         "reflected_gamma(2, 2, 2)",
     ],
-)  # fmt: skip
+)
 def test_decay_matches_the_rightmost_root(kernel):
     model = fly(
         hp.Juvenile("J", kernel, mortality="0.2*J"), hp.Adult("A", mortality=0.3, fecundity=0.5)
@@ -307,7 +314,7 @@ def test_a_driver_ends_or_repeats():
             hp.Equations({"x": "rain"}), drivers={"rain": hp.Driver([0, 1, 2], [0, 4, 1], **period)}
         )
 
-    with pytest.raises(hp.InputError, match="rain.*from 0 to 2"):
+    with pytest.raises(hp.InputError, match=r"rain.*from 0 to 2"):
         hp.run(growing(), "simulate", initial={"x": 0}, end=2.1)
     once = quad(np.interp, 0, 3, ([0, 1, 2, 3], [0, 4, 1, 0]), points=[1, 2])[0]
     assert table(growing(period=3), initial={"x": 0}, end=30)[0, -1] == pytest.approx(10 * once)

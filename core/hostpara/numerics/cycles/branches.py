@@ -78,7 +78,9 @@ class CycleDiagram:
         for branch in self.branches:
             gaps = branch.values - value
             for at in np.flatnonzero((gaps[:-1] * gaps[1:] <= 0) & (gaps[:-1] != gaps[1:])):
-                guess = blend(*branch.cycles[at : at + 2], gaps[at] / (gaps[at] - gaps[at + 1]))
+                guess = blend(
+                    branch.cycles[at], branch.cycles[at + 1], gaps[at] / (gaps[at] - gaps[at + 1])
+                )
                 if (cycle := refine_cycle(bound, guess)) is not None:
                     yield cycle
 
@@ -227,7 +229,8 @@ def _offshoot(tracer: Tracer, event: Event, doublings: int) -> _Seed | None:
     rise = np.tile(rise[0], (len(first.cycle.points), 1))
     higher = attrs.evolve(first.cycle, points=first.cycle.points + rise / 2)
     second = tracer.across(Point(higher, first.position), rise)
-    return second and _Seed(second, first, f"it starts where {event.invader} invades", doublings)
+    born = f"it starts where {event.invader} invades"
+    return _Seed(second, first, born, doublings) if second else None
 
 
 def _trace(tracer: Tracer, seed: _Seed) -> tuple[list[Point], tuple[str, str]]:

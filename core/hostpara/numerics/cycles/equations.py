@@ -7,6 +7,8 @@ onto this one, and Floquet's theory, which keeps them apart.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from hostpara.describe.system import System
@@ -75,7 +77,7 @@ def linearise_block(
     """
     mesh, count, nodes = cycle.mesh, len(block), np.arange(len(stretch))
     rates, jacobian = derivatives[0], derivatives[1][:, :, block] * stretch[:, None, :]
-    parts = []
+    parts: list[tuple[Any, Any, Any]] = []
     for at, variable in enumerate(block):
         own = nodes * count + at
         if (passage := _passage(cycle, variable)) is None:

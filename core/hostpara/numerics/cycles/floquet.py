@@ -150,10 +150,10 @@ def _nontrivial(cycle: Cycle) -> tuple[Numbers, float]:
     values, _ = Monodromy(linearise(cycle)).eigenvalues(_MOST_LISTED)
     at = int(np.argmin(np.abs(values - 1)))
     trivial, others = values[at], np.delete(values, at)
-    if len(others) and abs(others[twin := np.argmin(np.abs(others - 1))] - 1) < 1e-3:
-        # At a fold the two split by the root of the error, but their product stays accurate.
-        if trivial.imag != 0 or others[twin].imag == 0:
-            others[twin] = (others[twin] * trivial).real
+    close = len(others) and abs(others[twin := np.argmin(np.abs(others - 1))] - 1) < 1e-3
+    # At a fold the two split by the root of the error, but their product stays accurate.
+    if close and (trivial.imag != 0 or others[twin].imag == 0):
+        others[twin] = (others[twin] * trivial).real
     return by_size(others), float(abs(trivial - 1))
 
 

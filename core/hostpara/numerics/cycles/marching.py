@@ -28,7 +28,7 @@ _FEELS_THE_CUT = 1e8
 
 
 class Linearised(NamedTuple):
-    """Sparse entries over `count` variables at each node in turn, `size` in all.
+    """Sparse entries over `width` variables at each node in turn, `size` in all.
 
     A column of an earlier period is negative. Each run of `block` rows is solved together.
     """
@@ -36,7 +36,7 @@ class Linearised(NamedTuple):
     rows: Indices
     columns: Indices
     entries: Floats
-    count: int
+    width: int
     block: int
     size: int
 
@@ -115,9 +115,9 @@ def periodic_solver(
     count, total = len(wrapped), size + len(border)
     if size**3 < _DENSE_ADVANTAGE * len(linear.entries) * count:
         where = linear.columns % size * total + linear.rows
-        matrix = np.bincount(where, linear.entries, total**2).reshape(total, total).T
-        matrix[:size, size:], matrix[size:] = columns, border
-        return _factorised(matrix)
+        whole = np.bincount(where, linear.entries, total**2).reshape(total, total).T
+        whole[:size, size:], whole[size:] = columns, border
+        return _factorised(np.asarray(whole, dtype=float))
     # The history and the extra unknowns decide all the rest, so only they need elimination.
     march, unknowns = March(linear), count + len(border)
     where = linear.rows[past] * unknowns + place
@@ -162,7 +162,7 @@ class Monodromy:
     """The map that takes a disturbance's history on by one period."""
 
     def __init__(self, linear: Linearised) -> None:
-        size, count, past = linear.size, linear.count, linear.columns < 0
+        size, count, past = linear.size, linear.width, linear.columns < 0
         if not np.isfinite(linear.entries.sum()):
             raise FloatingPointError
         deepest = np.zeros(count, dtype=np.intp)

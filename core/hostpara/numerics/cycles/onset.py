@@ -32,7 +32,7 @@ def through(
     variables: Floats,
     swinging: np.ndarray | bool = False,
 ) -> Cycle:
-    """A guess from all of the layout's variables at the nodes. `swinging` ones may be zero there."""
+    """A guess from all the layout's variables at the nodes. `swinging` ones may be zero there."""
     layout = layout_of(bound.system)
     inputs = zip(bound.system.inputs, bound.values, strict=True)
     negative = frozenset(name for name, value in inputs if value < 0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import attrs
 import numpy as np
@@ -98,7 +98,7 @@ class Run:
     def __init__(self, bound: BoundSystem, adults: Mapping[str, float], rtol: float = 1e-6) -> None:
         from hostpara.numerics.simulation import Simulation, time_scale
 
-        history = "empty" if bound.system.forced else "constant"
+        history: Literal["constant", "empty"] = "empty" if bound.system.forced else "constant"
         self._simulation = Simulation(
             bound, adults, history=history, rtol=rtol, horizon=1000 * time_scale(bound)
         )

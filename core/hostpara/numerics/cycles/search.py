@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import itertools
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -109,7 +110,7 @@ def _periodic_points(
         orbit = np.zeros((period + 1, len(points), layout.size))
         orbit[0][:, active] = np.exp(points)
         slope = np.eye(len(active)) * np.exp(points)[:, None, :]
-        for now, following in zip(orbit[:-1], orbit[1:], strict=True):
+        for now, following in itertools.pairwise(orbit):
             values, jacobian = layout.rates(inputs_of(bound, now))
             following[:, active] = values[:, active]
             slope = jacobian[:, active[:, None], active] @ slope

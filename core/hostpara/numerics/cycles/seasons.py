@@ -76,7 +76,7 @@ def _periods(formula: Formula, constants: Mapping[str, float]) -> Iterator[float
 
 
 def _repeats(bound: BoundSystem, constants: Mapping[str, float], period: float) -> bool:
-    """Whether each formula in t gives the same one period on, at a scatter of densities and times."""
+    """Whether each formula in t gives the same one period on, at scattered densities and times."""
     random = np.random.default_rng(0)
     for formula in (f for f in bound.system.formulas() if TIME in f.names):
         for time in period * random.uniform(0, 1, 40) * np.repeat([1, 30], 20):
@@ -85,6 +85,6 @@ def _repeats(bound: BoundSystem, constants: Mapping[str, float], period: float) 
             pair = [
                 evaluate(formula, {**values, **constants, TIME: now + lag}) for lag in (0, period)
             ]
-            if not np.isclose(*pair, rtol=1e-6, atol=1e-9, equal_nan=True):
+            if not np.isclose(pair[0], pair[1], rtol=1e-6, atol=1e-9, equal_nan=True):
                 return False
     return True

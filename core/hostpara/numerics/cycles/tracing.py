@@ -1,4 +1,4 @@
-"""One branch of cycles, by pseudo-arclength continuation, and the points where stability changes."""
+"""One branch of cycles, by pseudo-arclength continuation, and where its stability changes."""
 
 from __future__ import annotations
 
@@ -152,7 +152,7 @@ class Tracer:
                 and max(map(abs, map(test, (first, second)))) > _NOISE
             ):
                 share, point = self._zero(first, second, test)
-                yield share, point and Event("invasion", point, invader=name)
+                yield share, Event("invasion", point, invader=name) if point else None
         paired = False
         for rank in range(len(first.ranked)):
             ends = [_outside(point, rank=rank) for point in (first, second)]

@@ -63,7 +63,7 @@ def inlined(function: Function) -> Function:
 class _Unfinished(JITCodeLibrary):
     """Code that waits to be optimised with the entry point that it ends up in.
 
-    Numba's own way, to finish each function together with all that it calls, takes ten times as long.
+    Numba's own way, to finish each function with all that it calls, takes eight times as long.
     """
 
     def _optimize_final_module(self) -> None:

@@ -1,9 +1,9 @@
 """The arrays on which the compiled loops work.
 
 The *variables* are the states, then for each passage the number who wait out a delay, then the
-passages' *totals* since the step began, then the chains. They are padded with zeros to a multiple of
-`LANES`. `model_code` says how the model's code reads them from `inputs` and writes their slopes to a
-row of `outputs`.
+passages' *totals* since the step began, then the chains. They are padded with zeros to a multiple
+of `LANES`. `model_code` says how the model's code reads them from `inputs` and writes their slopes
+to a row of `outputs`.
 """
 
 from __future__ import annotations
@@ -73,8 +73,8 @@ PASSAGE = _record(
     lagged=MOMENTS + LANES,
 )
 
-# A share of a kernel: a `lag`, and then a chain of `length` variables from `first`, if any.
-# Under a constant loss, `survival` is the share that lives through the lag.
+# A share of a kernel: a `lag`, and then a chain of `length` variables from `first`, if any. Under a
+# constant loss, `survival` is the share that lives through the lag.
 PART = _record(
     "weight lag rate survival arriving", "passage first length cursor", lagged=MOMENTS + LANES
 )
@@ -87,7 +87,8 @@ PANEL = _record("low high", "fixed cursor", terms=(2, PANEL_TERMS), young=LANES)
 STEP = _record("start length inverse")
 
 # A passage over one step: polynomials of its inflow and of its running totals of loss and
-# development. Those who entered are also summed up as cohorts, `alive` with `ages` at the step's end.
+# development. Those who entered are also summed up as cohorts, `alive` with `ages` at the step's
+# end.
 PAST = _record("", inflow=TERMS, loss=TERMS, clock=TERMS, alive=LANES, ages=LANES)
 
 # Individuals that entered a passage at once, with its totals of loss and development at that time.

@@ -59,10 +59,10 @@ def look_back(engine: Engine, first: int, last: int) -> None:
 
 @inlined
 def _finishing(engine: Engine, part: Any, passage: Any, moment: int) -> Any:
-    """At a jump in the past, the start of the step takes the value after it, and the end that before.
+    """At a jump in the past, the step's start takes the value after it, and its end that before.
 
-    Within this step they suffer its first loss; the model's code adds those who are spared. A brief
-    wait takes the whole loss from the step's polynomial.
+    Within this step they suffer its first loss; the model's code adds those who are spared. A
+    brief wait takes the whole loss from the step's polynomial.
     """
     control, k = engine.control[0], part.passage
     origin, shares = control.time - part.lag, load(control.shares, moment)

@@ -31,7 +31,7 @@ _SAFETY, _MOST_GROWTH = 0.8, 6.0
 
 @compiled
 def _integrate(engine: Engine, breaks: Any, times: Any, series: Any, most_steps: int) -> int:
-    """Step to the last of the `breaks`, landing on each, and fill `series` at `times` on the way."""
+    """Step to the last of the `breaks`, landing on each, and fill `series` at `times`."""
     control = engine.control[0]
     wanted, audits, status = control.step, 0, Status.RUNNING.value
     for _ in range(most_steps):
@@ -163,7 +163,7 @@ def _entry_points(sources: str) -> tuple[Any, ...]:
         _ = sources
         start_afresh(by_reference(engine))
 
-    return tuple(map(entry_point, (integrate, settle, iterate, evaluate)))
+    return entry_point(integrate), entry_point(settle), entry_point(iterate), entry_point(evaluate)
 
 
 integrate, settle, iterate, evaluate = _entry_points(SOURCES)

@@ -1,4 +1,4 @@
-"""A history that is given as a function of time."""
+"""The history of a run: constant, or given as a function of time."""
 
 from __future__ import annotations
 
@@ -8,11 +8,37 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hostpara.errors import InputError
+from hostpara.describe.system import System
+from hostpara.errors import ComputationError, InputError
+from hostpara.numerics.simulation import loops
+from hostpara.numerics.simulation.engine import Engine, Status
+from hostpara.numerics.simulation.resting import DAMPING, VALUE
 
 Past: TypeAlias = Callable[[float], Mapping[str, float]]
 
 _MOST_KNOTS = 200_000
+
+
+def stand(engine: Engine, system: System, adults: Mapping[str, float]) -> None:
+    """Give the engine the past of adults that have always stood at these densities."""
+    engine.y[: len(system.states)] = [adults.get(state.name, 0.0) for state in system.states]
+    if not system.passages:
+        return
+    given = np.array([adults.get(p.name, 0.0) if p.adult else np.nan for p in system.passages])
+    levels = np.zeros((3, 3 * len(given)))
+    levels[DAMPING] = levels[VALUE, len(given) : 2 * len(given)] = 1
+    engine.control["head"] = 1
+    engine.steps["start"][1] = engine.history["clock"][1, :, 0] = engine.control[0]["time"]
+    status = loops.settle(engine, given, levels)
+    if status != Status.ARRIVED:
+        causes = {
+            Status.UNBOUNDED: "a stage neither develops nor dies, so it would be infinite",
+            Status.UNDEFINED: "a rate is undefined at those densities",
+        }
+        raise ComputationError(
+            "No juveniles agree with adults that have always stood at these densities: "
+            f"{causes.get(status, 'the iteration did not settle')}. Use history=empty."
+        )
 
 
 def densities_at(past: Past, names: Sequence[str], time: float) -> list[float]:

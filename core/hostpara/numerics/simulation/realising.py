@@ -46,7 +46,7 @@ class Realised(NamedTuple):
 
 
 def chain_limit(horizon: float) -> float:
-    """The fastest rate worth a chain; in powers of ten, so that similar runs share their kernels."""
+    """The fastest rate worth a chain; a power of ten, so that similar runs share kernels."""
     return 10.0 ** math.ceil(math.log10(_MOST_CHAIN_STEPS / max(horizon, 1e-300)))
 
 
@@ -123,7 +123,7 @@ def _panels(weight: float, table: Tabulated, tail: float) -> NDArray[Any]:
 
 
 def _young_weights(panels: NDArray[Any]) -> NDArray[np.float64]:
-    """For each panel, the rule that integrates a polynomial times the density from age 0 to its end."""
+    """The rules that integrate a polynomial times the density, from age 0 to each panel's end."""
     points, weights = _fine_rule()
     low, high = panels["low"][:, None], panels["high"][:, None]
     ages = low + (high - low) * (1 + points) / 2

@@ -24,10 +24,10 @@ from hostpara.numerics.simulation.assembling import (
     with_more_room,
 )
 from hostpara.numerics.simulation.engine import LANES, RELEASED, Status
+from hostpara.numerics.simulation.generations import iterate
 from hostpara.numerics.simulation.model_code import first_variable, model_code
-from hostpara.numerics.simulation.past import Past, densities_at, sample_past
+from hostpara.numerics.simulation.past import Past, densities_at, sample_past, stand
 from hostpara.numerics.simulation.realising import chain_limit, realise
-from hostpara.numerics.simulation.resting import DAMPING, VALUE
 from hostpara.numerics.simulation.trajectory import Trajectory, reason_for
 from hostpara.results.progress import Advance, progress
 
@@ -58,7 +58,8 @@ class Simulation:
         horizon: float = 1000.0,
     ) -> None:
         system = bound.system
-        self.bound, self.failure = bound, None
+        self.bound = bound
+        self.failure: str | None = None
         self._paced = tuple(
             passage.pace is not None and kernel.moment(1) > 0
             for passage, kernel in zip(system.passages, bound.kernels, strict=True)
@@ -74,7 +75,7 @@ class Simulation:
             self._follow(history, rtol)
             self._place(adults)
         elif history == "constant":
-            self._stand(adults)
+            stand(self._engine, system, adults)
         else:
             self._place(adults)
         self._jolt()
@@ -142,8 +143,10 @@ class Simulation:
         self._engine.tallies.fill((0.0, start, 0.0))
         before = int(self._engine.control[0]["accepted"])
         with progress("Simulating", end - start) as advance:
-            run = self._iterate if system.discrete else self._integrate
-            status, count = run(wanted, series, releases, most_steps, advance)
+            if system.discrete:
+                status, count = iterate(self._engine, names, wanted, series, releases, advance)
+            else:
+                status, count = self._integrate(wanted, series, releases, most_steps, advance)
         control = self._engine.control[0]
         self.failure = reason_for(status, system, self._densities(), control)
         shown = {name: series[at, :count] for at, name in enumerate(names)}
@@ -162,7 +165,8 @@ class Simulation:
 
     def _densities(self) -> Floats:
         engine = self._engine
-        return np.bincount(engine.counted + 1, engine.y, len(engine.densities) + 1)[1:]
+        sums = np.bincount(engine.counted + 1, engine.y, len(engine.densities) + 1)
+        return np.asarray(sums[1:], dtype=float)
 
     def _reported(self) -> Floats:
         return np.maximum(self._densities(), self._engine.floors[: len(self._engine.densities)])
@@ -179,27 +183,6 @@ class Simulation:
                 self._engine = pulses.add(self._engine, system, name, density - current[name])
             elif density < current[name]:
                 self.rescale([name], density / current[name])
-
-    def _stand(self, adults: Mapping[str, float]) -> None:
-        system, engine = self.bound.system, self._engine
-        engine.y[: len(system.states)] = [adults.get(state.name, 0.0) for state in system.states]
-        if not system.passages:
-            return
-        given = np.array([adults.get(p.name, 0.0) if p.adult else np.nan for p in system.passages])
-        levels = np.zeros((3, 3 * len(given)))
-        levels[DAMPING] = levels[VALUE, len(given) : 2 * len(given)] = 1
-        engine.control["head"] = 1
-        engine.steps["start"][1] = engine.history["clock"][1, :, 0] = self.time
-        status = loops.settle(engine, given, levels)
-        if status != Status.ARRIVED:
-            causes = {
-                Status.UNBOUNDED: "a stage neither develops nor dies at t = 0, so it would be infinite",
-                Status.UNDEFINED: "a rate is undefined at those densities",
-            }
-            raise ComputationError(
-                "No juveniles agree with adults that have always stood at these densities: "
-                f"{causes.get(status, 'the iteration did not settle')}. Use history=empty."
-            )
 
     def _follow(self, past: Past, rtol: float) -> None:
         """Run the juveniles up to time 0 under adults that do as the history says."""
@@ -218,7 +201,7 @@ class Simulation:
             forcing = signals_of(self.bound)
             self._engine = self._engine._replace(**signal_arrays([*forcing, *signals]))
             self._engine.control["time"] = start
-            self._stand(dict(zip(names, values[0], strict=True)))
+            stand(self._engine, system, dict(zip(names, values[0], strict=True)))
             self._jolt()
             series = np.empty((len(self._engine.densities), LANES))
             status = self._step_to(
@@ -310,45 +293,6 @@ class Simulation:
                 self._engine = with_more_room(engine)
             elif status is not Status.RUNNING or control["accepted"] >= limit or hopeless:
                 return status
-
-    def _iterate(
-        self,
-        times: Floats,
-        series: Floats,
-        releases: list[tuple[float, str, float]],
-        most_steps: int | None,
-        advance: Advance,
-    ) -> tuple[Status, int]:
-        engine, start = self._engine, round(self.time)
-        moments = np.array([*times, *(time for time, _, _ in releases)] if releases else times)
-        if (np.abs(moments - np.rint(moments)) > 1e-9).any():
-            raise InputError(
-                "A map has whole generations, so its times and releases must be whole."
-            )
-        names, last = density_names(self.bound.system), round(times[-1]) - start
-        every = np.zeros((len(names), last + 1))
-        every[:, 0] = engine.y[: len(names)]
-        added: dict[int, Floats] = {}
-        for time, stage, amount in releases:
-            added.setdefault(round(time) - start, np.zeros(len(names)))[names.index(stage)] += (
-                amount
-            )
-        status = Status.ARRIVED
-        for stop in sorted({*added, *range(0, last, _WORK_PER_CALL), last}):
-            done = round(self.time) - start
-            status = Status(loops.iterate(engine, every, done + 1, stop + 1))
-            if status is not Status.ARRIVED:
-                break
-            every[:, stop] += added.get(stop, 0)
-            advance(stop - done)
-        every = every[:, : round(self.time) - start + 1]
-        engine.y[: len(names)] = every[:, -1]
-        engine.control["accepted"] += every.shape[1] - 1
-        engine.tallies["peak"], engine.tallies["peak_time"] = every.max(1), start + every.argmax(1)
-        engine.tallies["integral"] = every[:, :-1].sum(axis=1)
-        reached = np.rint(times[times < self.time + 0.5]).astype(np.intp) - start
-        series[:, : len(reached)] = every[:, reached]
-        return status, len(reached)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_code": None}

@@ -75,8 +75,9 @@ def check_drivers(bound: BoundSystem, start: float, end: float) -> None:
         first, last = driver.times[[0, -1]]
         if driver.period is None and (end > last + slack(last) or start < first - slack(first)):
             raise InputError(
-                f"The run needs {name} from t = {start:g} to {end:g}, but its data go from {first:g} "
-                f"to {last:g}. End the run sooner, give more data, or give the driver a period."
+                f"The run needs {name} from t = {start:g} to {end:g}, but its data go from "
+                f"{first:g} to {last:g}. End the run sooner, give more data, or give the driver a "
+                "period."
             )
 
 

@@ -54,6 +54,6 @@ def reason_for(
         subject = f"the {'pace of' if what else 'inflow into'} {system.passages[k].name}"
         return f"{stopped}: {subject} is negative. Write the rate as max(0, ...)."
     return (
-        f"{stopped}: its steps have shrunk to {control['step']:.2g} ({size}). Some rate is too fast "
-        "for so long a run, or a density is running away. Slow that rate, or end the run sooner."
+        f"{stopped}: its steps have shrunk to {control['step']:.2g} ({size}). Some rate is too "
+        "fast for so long a run, or a density is running away. Slow that rate, or end sooner."
     )

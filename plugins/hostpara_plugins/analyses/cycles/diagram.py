@@ -130,7 +130,7 @@ def figure(diagram: CycleDiagram, vary: hp.Span, adults: Sequence[str]) -> hp.Fi
         living = [branch for branch in branches if branch["max"][stage].any()]
         if not living:
             continue
-        layers = [
+        layers: list[hp.Line | hp.Points] = [
             *(
                 line
                 for branch in living

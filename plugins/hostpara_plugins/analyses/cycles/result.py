@@ -128,9 +128,9 @@ class CyclesResult(hp.Result):
         if (vary := self.vary) is not None and self.diagram is not None:
             kinds = Counter(point["kind"] for point in along.bifurcations(self.diagram))
             listed = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+            branches = counted(len(self.diagram.branches), "branch", "branches").capitalize()
             lines.append(
-                f"{counted(len(self.diagram.branches), 'branch', 'branches').capitalize()} of cycles "
-                f"for {vary.name} from {vary.low:g} to {vary.high:g}. "
+                f"{branches} of cycles for {vary.name} from {vary.low:g} to {vary.high:g}. "
                 f"Bifurcations: {listed or 'none'}."
             )
         return lines
@@ -253,7 +253,7 @@ def _multipliers(cycle: FoundCycle) -> hp.Panel:
     ring = np.exp(1j * np.linspace(0, 2 * np.pi, 121))
     both = np.append(cycle.multipliers, cycle.multipliers.conj())
     both = both[np.isfinite(both)]
-    layers = [
+    layers: list[hp.Line | hp.Points] = [
         hp.Line(ring.real, ring.imag, colour="grey", thin=True),
         hp.Points(both.real, both.imag),
     ]

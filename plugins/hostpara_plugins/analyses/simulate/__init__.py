@@ -59,7 +59,8 @@ class Simulate:
         from hostpara.numerics.simulation import Simulation
 
         _check_stages(model, options.initial)
-        bound, notes = model.bind(), []
+        bound = model.bind()
+        notes: list[str] = []
         if isinstance(options.start, SimulateResult):
             simulation = _continued(options.start, bound, options)
             end = options.end or 2 * simulation.time
