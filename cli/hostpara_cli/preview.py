@@ -60,8 +60,8 @@ def _strip(line: Line, columns: int, unicode: bool) -> tuple[float, float, list[
     if unicode:
         codes = (dots * _DOTS[:, None, :]).sum(axis=(1, 3))
         return low, high, ["".join(chr(0x2800 + code) for code in row) for row in codes]
-    halves = dots.any(axis=3).reshape(_ROWS, 2, 2, columns).any(axis=2)
-    return low, high, ["".join(" .':"[code] for code in np.ravel(a + 2 * b)) for a, b in halves]
+    halves = np.asarray(dots.any(axis=3).reshape(_ROWS, 2, 2, columns).any(axis=2))
+    return low, high, ["".join(" .':"[code] for code in a + 2 * b) for a, b in halves]
 
 
 def _map(panel: Panel, cells: Cells, columns: int) -> Iterator[str]:

@@ -318,3 +318,29 @@ def test_a_driver_ends_or_repeats():
         hp.run(growing(), "simulate", initial={"x": 0}, end=2.1)
     once = quad(np.interp, 0, 3, ([0, 1, 2, 3], [0, 4, 1, 0]), points=[1, 2])[0]
     assert table(growing(period=3), initial={"x": 0}, end=30)[0, -1] == pytest.approx(10 * once)
+
+
+@pytest.mark.parametrize("model", [H, BRIGGS.with_parameters(d_E=0.3, d_L=0.1)])
+def test_a_run_from_an_equilibrium_stays_there(model):
+    found = table(model, start="coexistence-1", end=10, rtol=1e-10)
+    assert error(found, found[:, :1]) < 1e-9
+
+
+def test_a_constant_loss_that_is_changed_acts_from_then_on():
+    model = fly(hp.Juvenile("J", "fixed(2)", mortality="d"), hp.Adult("A", fecundity="1/A"), d=0.1)
+    first = hp.run(model, "simulate", initial={"A": 1}, end=3)
+    young = table(model.with_parameters(d=0.6), start=first, end=6, points=4, rtol=1e-10)[0]
+    older = math.exp(-0.6) * -math.expm1(-0.1) / 0.1
+    assert young[1] == pytest.approx(-math.expm1(-0.6) / 0.6 + older, rel=1e-9)
+    assert young[3] == pytest.approx(-math.expm1(-1.2) / 0.6, rel=1e-9)
+
+
+@pytest.mark.parametrize("pace", [None, "1 + 0.9*sin(t)"])
+@pytest.mark.parametrize("fast", [1, 300])
+def test_quadrature_over_a_long_past_agrees_with_a_chain(fast, pace):
+    def run(shape):
+        young = hp.Juvenile("J", f"gamma({shape}, 2)", mortality="0.2*J*(1 + cos(3*t))", pace=pace)
+        adult = hp.Adult("A", mortality=fast, fecundity=3 * fast)
+        return table(fly(young, adult), initial={"A": 1 / fast}, end=12, points=25, rtol=1e-9)
+
+    assert error(run("5 + 1e-12"), run(5)) < 3e-8

@@ -92,6 +92,7 @@ def assemble(
     engine = e.Engine(
         control=_control(system, kernels, paced, rtol),
         passages=passages,
+        summaries=np.zeros(count, e.SUMMARY),
         parts=np.array(parts, e.PART),
         panels=_joined([kernel.panels for kernel in kernels]),
         pulses=np.zeros(0, e.PULSE),

@@ -42,7 +42,9 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 
-_MODULES = "compiling engine history lanes quadrature rates reporting resting stepping tableau"
+_MODULES = (
+    "compiling distant engine history lanes quadrature rates reporting resting stepping tableau"
+)
 
 #: Numba's cache watches only an entry point's own file, so each one closes over this digest of all.
 SOURCES = hashlib.sha256(

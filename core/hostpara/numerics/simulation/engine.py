@@ -82,7 +82,15 @@ PART = _record(
 # Ages from `low` to `high`, with polynomials in a variable that runs from -1 to 1 between them. It
 # is `fixed` if it holds those who wait out a fixed lag. `cursor` is the step last found there.
 # `young` weighs the Gauss points of all ages up to `high`, where the density starts at age 0.
-PANEL = _record("low high", "fixed cursor", terms=(2, PANEL_TERMS), young=LANES)
+# A step no longer than `joins_low` or `joins_high` need not be split at that end.
+PANEL = _record(
+    "low high joins_low joins_high", "fixed cursor", terms=(2, PANEL_TERMS), young=LANES
+)
+
+# A passage's outflow and content from the steps before `step`, which is 0 if there is no summary.
+# They are polynomials in the development since the step `made`, as a share of `reach`; `clock` and
+# `loss` are the totals at that step. The outflow is discounted by `trend` over the whole reach.
+SUMMARY = _record("reach next_reach clock loss trend", "step made rests_until", terms=(2, TERMS))
 
 STEP = _record("start length inverse")
 
@@ -105,6 +113,7 @@ TALLY = _record("peak peak_time integral")
 class Engine(NamedTuple):
     control: NDArray[Any]
     passages: NDArray[Any]
+    summaries: NDArray[Any]
     parts: NDArray[Any]
     panels: NDArray[Any]
     pulses: NDArray[Any]

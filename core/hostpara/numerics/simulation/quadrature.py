@@ -8,7 +8,7 @@ from typing import Any
 from hostpara.numerics.simulation.compiling import compiled, inlined
 from hostpara.numerics.simulation.engine import DENSITY, PANEL_TERMS, Engine
 from hostpara.numerics.simulation.history import past_of, rise, slope, span_of
-from hostpara.numerics.simulation.lanes import exp, load, spread, total
+from hostpara.numerics.simulation.lanes import exp, load, spread, total, where_below
 from hostpara.numerics.simulation.tableau import GAUSS
 
 _LOSS_PER_PIECE = 3.0  # over which the Gauss points integrate the survival to round-off
@@ -36,11 +36,36 @@ def convolve(engine: Engine, k: int, kind: int, share: float, loss: float, clock
             found += _piece(now, control.step, share, 0.0, 0.0, panel, kind)
     if share > 0 and total(found) != 0:
         control.overlapped = 1
-    for at in range(rest, passage.last_panel):
-        if clock < engine.panels[at].high:
-            found += _older(engine, k, engine.panels[at], kind, loss, max(clock, 0.0))
-    if len(engine.pulses):
-        return total(found) + _pulses(engine, k, first, kind, loss, clock)
+    summary, oldest, clock, distant = engine.summaries[k], control.tail, max(clock, 0.0), 0.0
+    used = ((now.clock[0] - summary.clock) + clock) / summary.reach
+    if summary.step and used <= 1:
+        terms, oldest = summary.terms[kind], max(summary.step, oldest)
+        lost = loss + (now.loss[0] - summary.loss) - used * summary.trend * (kind == DENSITY)
+        distant = (terms[0] + rise(terms, used)) * math.exp(-lost)
+    recent = finished(engine, k, kind, rest, oldest, control.head, loss, clock)
+    pulses = _pulses(engine, k, first, kind, loss, clock) if len(engine.pulses) else 0.0
+    return total(found) + recent + distant + pulses
+
+
+@compiled
+def finished(
+    engine: Engine,
+    k: int,
+    kind: int,
+    first: int,
+    oldest: int,
+    newest: int,
+    loss: float,
+    clock: float,
+) -> float:
+    """What the steps from `oldest` up to `newest` add, in the panels from `first` on."""
+    passage, found = engine.passages[k], spread(0.0)
+    first = max(first, passage.first_density if kind == DENSITY else passage.first_panel)
+    low, high = clock + age_of(engine, k, newest), clock + age_of(engine, k, oldest)
+    for at in range(first, passage.last_panel if oldest < newest else first):
+        panel = engine.panels[at]
+        if low < panel.high and panel.low <= high:
+            found += _older(engine, k, panel, kind, oldest, newest, loss, clock)
     return total(found)
 
 
@@ -62,26 +87,41 @@ def _youngest(engine: Engine, passage: Any, now: Any, share: float) -> tuple[Any
 
 
 @inlined
-def _older(engine: Engine, k: int, panel: Any, kind: int, loss: float, clock: float) -> Any:
+def _older(
+    engine: Engine,
+    k: int,
+    panel: Any,
+    kind: int,
+    oldest: int,
+    newest: int,
+    loss: float,
+    clock: float,
+) -> Any:
     """What the finished steps add for one panel."""
     control, passage = engine.control[0], engine.passages[k]
     now = past_of(engine, control.head, k)
-    step = min(max(panel.cursor, control.tail), control.head - 1)
-    while step < control.head - 1 and _age(engine, k, step + 1, clock) >= panel.low:
+    step = min(max(panel.cursor, oldest), newest - 1)
+    while step < newest - 1 and clock + age_of(engine, k, step + 1) >= panel.low:
         step += 1
-    while step > control.tail and _age(engine, k, step, clock) < panel.low:
+    while step > oldest and clock + age_of(engine, k, step) < panel.low:
         step -= 1
     panel.cursor = step
     gathered, found = passage.first_density < passage.last_panel, spread(0.0)
-    while step >= control.tail:
+    while step >= oldest:
         past, after = past_of(engine, step, k), past_of(engine, step + 1, k)
-        age, lost = _age(engine, k, step + 1, clock), loss + (now.loss[0] - after.loss[0])
+        age, lost = clock + age_of(engine, k, step + 1), loss + (now.loss[0] - after.loss[0])
         if age >= panel.high or lost > _ALL_LOST:
             break
-        inside = age >= panel.low and age + (after.clock[0] - past.clock[0]) < panel.high
-        if gathered and inside and after.loss[0] - past.loss[0] < _LOSS_PER_PIECE:
-            shares = _kernel(panel, kind, age + load(past.ages, 0))
-            found += load(past.alive, 0) * shares * (math.exp(-lost) if lost else 1.0)
+        length = after.clock[0] - past.clock[0]
+        whole = age >= panel.low or length < panel.joins_low
+        whole &= age + length < panel.high or length < panel.joins_high
+        if gathered and whole and after.loss[0] - past.loss[0] < _LOSS_PER_PIECE:
+            ages, alive = age + load(past.ages, 0), load(past.alive, 0)
+            if age + length >= panel.high:
+                alive = where_below(ages, panel.high, alive, 0.0)
+            if age < panel.low:
+                alive = where_below(ages, panel.low, 0.0, alive)
+            found += alive * _kernel(panel, kind, ages) * (math.exp(-lost) if lost else 1.0)
         else:
             found += _piece(past, span_of(engine, step).length, 1.0, age, lost, panel, kind)
         step -= 1
@@ -89,10 +129,10 @@ def _older(engine: Engine, k: int, panel: Any, kind: int, loss: float, clock: fl
 
 
 @inlined
-def _age(engine: Engine, k: int, step: int, clock: float) -> float:
-    """The age of those who entered at the start of a step."""
+def age_of(engine: Engine, k: int, step: int) -> float:
+    """The age, at the start of this step, of those who entered at the start of that one."""
     now = past_of(engine, engine.control[0].head, k)
-    return clock + (now.clock[0] - past_of(engine, step, k).clock[0])
+    return now.clock[0] - past_of(engine, step, k).clock[0]
 
 
 @inlined

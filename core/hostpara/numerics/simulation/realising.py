@@ -24,6 +24,7 @@ _TAIL = 1e-5  # of the tolerance: the share of individuals whose long durations 
 # duration is spread by this times the root of the tolerance, which makes that a finite rate; the
 # error is the square of the spread.
 _SPREAD = 0.3
+_SEAMLESS = 1e-11  # the mass by which two panels may differ where they meet
 
 
 class Part(NamedTuple):
@@ -119,7 +120,20 @@ def _panels(weight: float, table: Tabulated, tail: float) -> NDArray[Any]:
     panels["low"], panels["high"] = table.edges[:count], table.edges[1 : count + 1]
     for kind, series in ((DENSITY, table.coefficients), (SURVIVAL, survival)):
         panels["terms"][:, kind] = weight * series[:count] @ _to_powers()[: series.shape[1]]
+    panels["joins_high"][:-1] = panels["joins_low"][1:] = _joins(panels)
     return panels
+
+
+def _joins(panels: NDArray[Any]) -> NDArray[np.float64]:
+    """For each pair of neighbours, the narrower one's width if the density runs on smoothly, or 0."""
+    widths, terms = panels["high"] - panels["low"], panels["terms"][:, DENSITY].T
+    narrower = np.minimum(widths[:-1], widths[1:])
+    smooth = np.ones(len(narrower), dtype=bool)
+    for side in (-0.1, 0.1):
+        young = polynomial.polyval(1 + side * narrower / widths[:-1], terms[:, :-1], tensor=False)
+        old = polynomial.polyval(side * narrower / widths[1:] - 1, terms[:, 1:], tensor=False)
+        smooth &= np.abs(young - old) * narrower < _SEAMLESS
+    return narrower * smooth
 
 
 def _young_weights(panels: NDArray[Any]) -> NDArray[np.float64]:

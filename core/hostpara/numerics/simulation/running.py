@@ -117,6 +117,7 @@ class Simulation:
         passages = chosen[len(system.states) : -1]
         engine.history["inflow"][:, passages] *= factor
         engine.history["alive"][:, passages] *= factor
+        engine.summaries["terms"][passages] *= factor
         engine.passages["drift"][passages] *= factor
         engine.pulses["amount"][passages[engine.pulses["passage"]]] *= factor
         engine.control["fresh"] = 1

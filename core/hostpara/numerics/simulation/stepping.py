@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from hostpara.numerics.simulation.compiling import compiled, inlined
+from hostpara.numerics.simulation.distant import keep_up
 from hostpara.numerics.simulation.engine import (
     LANES,
     MOMENTS,
@@ -68,6 +69,13 @@ def attempt(engine: Engine) -> tuple[float, int]:
         start_afresh(engine)
         control.fresh = 0
     predict(engine, smooth and (control.step > control.shortest_lag or not control.plain))
+    for k in range(count):
+        passage = engine.passages[k]
+        if (
+            passage.first_density < passage.last_panel
+            and not engine.panels[passage.first_panel].fixed
+        ):
+            keep_up(engine, k)
     change = math.inf
     for passes in range(1, _MOST_PASSES + 1):
         control.overlapped = 0
