@@ -1,4 +1,4 @@
-"""Continuation on model H against DDE-BIFTOOL's recorded times, and the two-host boundaries."""
+"""Continuation and cycles on model H against DDE-BIFTOOL's recorded times, and the two-host boundaries."""
 
 import resource
 import time
@@ -10,14 +10,19 @@ import hostpara as hp
 H = hp.load_model("two-host", preset="fig1")
 
 heading()
-for measure, recorded, options in [
-    ("All branches with their Hopf point", 16.7, {"vary": "d_A1:0.05:0.7"}),
-    ("The Hopf curve", 33, {"x": "d_A1:0.05:0.7", "y": "rho1:2:8"}),
+for measure, recorded, target, analysis, options in [
+    ("All branches with their Hopf point", 16.7, 30, "continuation", {"vary": "d_A1:0.05:0.7"}),
+    ("The Hopf curve", 33, 30, "boundaries", {"x": "d_A1:0.05:0.7", "y": "rho1:2:8"}),
+    ("The cycle with its multipliers", 9.9, 20, "cycles", {}),
 ]:
-    analysis = "continuation" if "vary" in options else "boundaries"
     taken = seconds(lambda analysis=analysis, options=options: hp.run(H, analysis, **options))
     ratio = recorded / taken
-    row(f"{measure}, against {recorded} s", f"{taken:.2f} s, {ratio:.0f}×", "30×", ratio > 30)
+    row(
+        f"{measure}, against {recorded} s",
+        f"{taken:.2f} s, {ratio:.0f}×",
+        f"{target}×",
+        ratio > target,
+    )
 
 for preset, x, y in [
     ("fig2", "d_A2:0:0.7", "rho2:0:8"),

@@ -1,25 +1,12 @@
 """The main command, installed from a wheel into a new environment, against importing SciPy."""
 
-import os
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from timing import heading, row
-
-
-def measured(command, folder):
-    """Wall time in seconds and peak memory in megabytes."""
-    start = time.perf_counter()
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
-
+from timing import heading, measured, row
 
 with tempfile.TemporaryDirectory() as folder:
     subprocess.run([sys.executable, "-m", "venv", folder], check=True)

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from timing import heading, row
 
 import hostpara as hp
 from hostpara_plugins.interactions import Parasitism
@@ -48,10 +49,10 @@ def tables():
             yield f"A million rows, {name}: memory", peak / 1e6, 1000, "MB"
 
 
-def fit():
+def fit(kernel):
     """Four parameters of a cycling host and parasitoid, a delay among them, from 200 counts."""
     host = hp.Species("host", [
-        hp.Juvenile("L", mortality=0.1, delay="fixed(T)"),
+        hp.Juvenile("L", mortality=0.1, delay=kernel),
         hp.Adult("A", mortality="d_A", fecundity="b*exp(-A/50)"),
     ])  # fmt: skip
     wasp = hp.Species("wasp", [hp.Juvenile("J", delay="fixed(1)"), hp.Adult("P", mortality=0.8)])
@@ -66,14 +67,13 @@ def fit():
     found = hp.run(
         guess, "fit", data={"time": run["time"], **counts}, estimate=list(truth), initial=start
     )
-    yield "Four parameters of a delay model: time", time.perf_counter() - began, 10, "s"
+    yield f"Four parameters with `{kernel}`: time", time.perf_counter() - began, 10, "s"
     worst = max(abs(found.estimates[name] / value - 1) for name, value in truth.items())
-    yield "Four parameters of a delay model: largest error", 100 * worst, 5, "%"
+    yield "The same: largest error", 100 * worst, 5, "%"
 
 
 if __name__ == "__main__":
-    print("| Measure | Result | Target | |\n| --- | --- | --- | --- |")
-    for part in sys.argv[1:] or ["tables", "fit"]:
-        for measure, result, target, unit in {"tables": tables, "fit": fit}[part]():
-            verdict = "met" if result <= target else "missed"
-            print(f"| {measure} | {result:.3g} {unit} | {target} {unit} | {verdict} |", flush=True)
+    heading()
+    for part in (tables(), fit("fixed(T)"), fit("gamma(7.5, mean=T)")):
+        for measure, result, target, unit in part:
+            row(measure, f"{result:.3g} {unit}", f"{target} {unit}", result <= target)

@@ -1,6 +1,9 @@
 """What the benchmarks share: timing, and printing a table of results against targets."""
 
+import os
 import statistics
+import subprocess
+import sys
 import time
 
 
@@ -13,6 +16,16 @@ def seconds(work, repeats=5):
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def measured(command, folder):
+    """Wall time in seconds and peak memory in megabytes."""
+    start = time.perf_counter()
+    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
 def heading():

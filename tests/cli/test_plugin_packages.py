@@ -1,6 +1,7 @@
 """Packages are installed into a folder of their own, and driven through the real command."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -37,6 +38,19 @@ def test_a_new_plugin_installs_and_passes_its_own_tests(hp_command, tmp_path):
     site = installed_and_tested(tmp_path / "my-wasps", tmp_path / "site")
     listed = spawned("list plugins --format json", **site).json["plugins"]
     assert [plugin["package"] for plugin in listed] == ["hostpara", "my-wasps"]
+
+
+def test_the_plugin_tutorial(hp_command, tmp_path):
+    hp_command("new-plugin my-wasps")
+    page = (EXAMPLE.parents[1] / "docs/tutorials/plugin.md").read_text()
+    for name, body in re.findall(r'title="(.*?)"\n(.*?)^```', page, re.DOTALL | re.MULTILINE):
+        Path(name).write_text(body)
+    project, group = Path("my-wasps/pyproject.toml"), "[project.entry-points.hostpara]\n"
+    project.write_text(project.read_text().replace(group, f'{group}extras = "my_wasps.extras"\n'))
+    site = installed_and_tested(tmp_path / "my-wasps", tmp_path / "site")
+    lines = re.findall(r"^hp (run .*)", page, re.MULTILINE)
+    assert ["coexistence-1" in spawned(line, **site).out for line in lines[:2]] == [True, True]
+    assert spawned(lines[2], **site).code == 0
 
 
 def test_the_example_package(tmp_path):

@@ -98,6 +98,10 @@ class Community:
         for species, other in self._stages():
             if other.name == normalised(stage):
                 return species
+        for species in self.species:
+            if species.name == normalised(stage):
+                names = ", ".join(other.name for other in species.stages)
+                raise InputError(f"'{stage}' is a species. Name one of its stages: {names}.")
         raise InputError.unknown("stage", stage, (other.name for _, other in self._stages()))
 
     def _stages(self) -> Iterator[tuple[Species, Stage]]:

@@ -55,6 +55,8 @@ def kernel_call(
         )
     given = dict(zip(accepted, positional, strict=False))
     for key, value in named.items():
+        if key == "scale" and key not in accepted and "rate" in accepted:
+            raise InputError(f"{usage} takes no scale. Give rate = 1/scale, or the mean.")
         if key not in accepted:
             raise InputError.unknown(f"argument of {name}", key, accepted)
         if key in given:

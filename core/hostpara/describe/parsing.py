@@ -29,6 +29,7 @@ FormulaLike: TypeAlias = Formula | str | float | DelayKernel
 MAX_LENGTH = 10_000
 MAX_NESTING = 50
 
+_SYNONYMS = {"ln": "log(x)", "log10": "log(x)/log(10)", "pow": "x^y", "tan": "sin(x)/cos(x)"}
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
@@ -129,6 +130,11 @@ class _Parser:
             self.fail("it ends too early. Look for a missing value or closing bracket.")
         if found == "," and re.search(r"\d,\d", self.text):
             self.fail("it seems to have a decimal comma. Write 0.35 with a point, and 1000 plain.")
+        if found == "[":
+            self.fail(
+                "it has an index. For an earlier value write delayed(N, fixed(T)), or in "
+                "a map give that value a variable of its own."
+            )
         if self.tokens[self.position][0] != "mark" or found == "(":
             self.fail(f"an operator is missing before '{found}'. Write a product as a*b.")
         self.fail(f"'{found}' is out of place. Use numbers, names, + - * / ^ and brackets.")
@@ -190,7 +196,10 @@ class _Parser:
             registry = default_registry()
             if name not in registry.names("kernel"):
                 known = [*_ARGUMENT_COUNTS, *registry.names("kernel")]
-                raise InputError.unknown("function or kernel", name, known)
+                if name in _SYNONYMS:
+                    self.fail(f"'{name}' is written {_SYNONYMS[name]}.")
+                error = InputError.unknown("function or kernel", name, known)
+                raise InputError(f"{error} If it is a product, write {name}*(...).")
             return kernel_call(name, registry.get("kernel", name), *self.arguments(")"))
         positional, named = self.arguments(")")
         least, most = _ARGUMENT_COUNTS[name]

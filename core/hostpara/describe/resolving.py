@@ -102,6 +102,8 @@ def check_names(formula: Formula, known: Collection[str]) -> None:
     for name in sorted(formula.names):
         if name.casefold() == "nan" and name not in known:
             raise InputError(f"'{name}' is not a number. Give a finite value.")
+        if name == "e" and name not in known:
+            raise InputError("Unknown symbol 'e'. For a power of Euler's number write exp(x).")
         if name not in known:
             raise InputError.unknown("symbol", name, sorted(n for n in known if "(" not in n))
 
@@ -115,7 +117,9 @@ def is_kernel(formula: Formula, kernels: Collection[str]) -> bool:
 def check_kinds(formula: Formula, kernels: Collection[str], *, kernel: bool = False) -> None:
     """Refuse a kernel where a number belongs, and the reverse."""
     if kernel and not is_kernel(formula, kernels):
-        raise InputError(f"'{formula}' is not a kernel. For a fixed time write fixed({formula}).")
+        remedy = f"For a fixed time write fixed({formula})"
+        remedy += f" there, or set {formula} to one, such as fixed(2)" * (formula.op == "name")
+        raise InputError(f"'{formula}' is not a kernel. {remedy}.")
     if not kernel and (is_kernel(formula, kernels) or formula.op in ("list", "object")):
         raise InputError(f"'{formula}' is a kernel or a list, and stands where a number belongs.")
     at = 1 if formula.op in PASSAGE_FUNCTIONS else 0 if formula.op in KERNEL_FUNCTIONS else None

@@ -37,7 +37,7 @@ def hostpara_interactions() -> Mapping[str, Callable[..., Interaction]]:  # type
 
 @_hookspec
 def hostpara_analyses() -> Mapping[str, Analysis[Any, Any]]:  # type: ignore[empty-body]
-    """Analyses, ready to run."""
+    """Analyses, or classes of them that take no arguments."""
 
 
 @_hookspec

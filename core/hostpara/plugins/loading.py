@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from hostpara.describe.model import Model
+from hostpara.errors import InputError
 from hostpara.plugins.registry import default_registry
 
 
@@ -13,6 +14,8 @@ def load_model(source: str | os.PathLike[str], *, preset: str | None = None) -> 
     """An installed model by name, or the model in a model file or a saved `result.json`."""
     registry = default_registry()
     if isinstance(source, str) and (source in registry.names("model") or not _is_path(source)):
+        if source not in registry.names("model") and _is_file(f"{source}.toml"):
+            raise InputError(f"Unknown model '{source}'. Did you mean the file '{source}.toml'?")
         model = registry.get("model", source)()
     else:
         from hostpara.files.model_file import read_model
@@ -22,4 +25,8 @@ def load_model(source: str | os.PathLike[str], *, preset: str | None = None) -> 
 
 
 def _is_path(source: str) -> bool:
-    return bool(set(source) & set("./\\")) or (len(source) < 256 and Path(source).is_file())
+    return bool(set(source) & set("./\\")) or _is_file(source)
+
+
+def _is_file(name: str) -> bool:
+    return len(name.encode(errors="replace")) < 256 and Path(name).is_file()

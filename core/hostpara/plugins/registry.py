@@ -112,7 +112,10 @@ def _offers(module: object) -> dict[Kind, Mapping[str, Any]]:
                 usable = hasattr(thing, "run") if kind == "analysis" else callable(thing)
                 if not (isinstance(name, str) and usable):
                     raise TypeError(f"{hook} offers {thing!r} as {name!r}, which cannot be used")
-            offers[kind] = dict(offered)
+            offers[kind] = {
+                name: thing() if kind == "analysis" and isinstance(thing, type) else thing
+                for name, thing in offered.items()
+            }
     return offers
 
 

@@ -3,6 +3,7 @@ import math
 import pytest
 
 import hostpara as hp
+from hostpara_plugins.interactions import Parasitism
 from small_models import flow, generations
 
 HUTCHINSON = "1.8*N*(1 - delayed(N, fixed(1)) - M)"
@@ -94,3 +95,50 @@ def test_a_map_of_outcomes_can_name_the_attractor():
 def test_a_fast_cycle_beside_a_slow_saddle_is_one_attractor():
     (verdict,) = hp.run(hp.load_model("briggs"), "invasion").verdicts
     assert verdict.coexistence == ("coexistence-1", "a cycle of period 7.761")
+
+
+@pytest.mark.parametrize(
+    ("model", "rates"),
+    [
+        (flow({"N": "N*(1 - N) - 1.3*N*P/(N + P)", "P": "N*P/(N + P) - 0.5*P"}), [1, -0.5]),
+        (
+            flow({"N": "N*(1 - N) - 1.3*N*P/(N + P)", "P": "delayed(N*P/(N + P), fixed(1)) - P"}),
+            [1, -1],
+        ),
+        (
+            flow({"N": "N*(1 - N^0.05) - N*P/sqrt(N + P)", "P": "P*(N/(N + P) - 0.5 - P)"}),
+            [1, -0.5],
+        ),
+        (flow({"N": "-N*log(N)", "P": "P*(N - 2)"}), [math.inf, -2]),
+        (
+            generations({"N": "2*N*exp(-N - P/(N + P))", "P": "P*(0.2 + N/(N + P))/(1 + P)"}),
+            [math.log(2), math.log(0.2)],
+        ),
+    ],
+)
+def test_where_a_rate_is_0_over_0_each_species_is_rare_by_itself(model, rates):
+    assert list(hp.run(model, "equilibria")["empty"].invasion.values()) == pytest.approx(rates)
+
+
+def test_a_ratio_dependent_attack_on_a_stage_leaves_its_other_losses():
+    def rates(attack):
+        host = hp.Species(
+            "host",
+            [
+                hp.Juvenile("L", "fixed(1)", mortality=0.3),
+                hp.Adult("A", mortality="0.5 + A", fecundity=3),
+            ],
+        )
+        wasp = hp.Species("wasp", [hp.Juvenile("J", "fixed(2)"), hp.Adult("P", mortality=1)])
+        model = hp.Model(hp.Community([host, wasp], [Parasitism("P", "L", attack)]))
+        return dict(hp.run(model, "equilibria")["empty"].invasion)
+
+    assert rates("2/(L + P)") == pytest.approx(rates(1))
+
+
+def test_stages_written_as_variables_are_one_rival():
+    rates = {}
+    for i, j in ("12", "21"):
+        rates |= {f"J{i}": f"2*A{i} - J{i}", f"A{i}": f"J{i} - A{i}*(0.5 + A{i} + 0.5*A{j})"}
+    (found,) = hp.run(flow(rates), "invasion").verdicts
+    assert (found.rivals, found.verdict) == (("J1+A1", "J2+A2"), "mutual invasibility")

@@ -102,3 +102,20 @@ def test_a_rare_share_keeps_its_digits():
 def test_a_pickled_formula_is_found_in_a_set():
     formula = hp.formula("gamma(a, mean=2)")
     assert pickle.loads(pickle.dumps(formula)) in {formula}
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("ln(N)", "log(x)"),
+        ("r*N(1 - N)", "N*(...)"),
+        ("e^N", "exp(x)"),
+        ("N[t - 1]", "delayed(N, fixed(T))"),
+        ("delayed(N, gamma(shape=4, scale=3))", "rate = 1/scale"),
+        ("delayed(N, r)", "set r to one"),
+    ],
+)
+def test_notation_from_elsewhere_gets_its_remedy(text, remedy):
+    with pytest.raises(hp.InputError) as refusal:
+        hp.Model(hp.Equations({"N": text}), {"r": 1})
+    assert remedy in str(refusal.value)

@@ -132,8 +132,8 @@ def follow_cycles(
                     notes.append(f"{label} stops at {name} = {value:.6g}: {end}.")
             for value in axis.value(lost)[:3]:
                 notes.append(
-                    f"{label} changes stability near {name} = {value:.4g}, at a point that could "
-                    "not be located."
+                    f"{label} may change stability near {name} = {value:.4g}, where its "
+                    "multipliers could not be followed."
                 )
             for event in events:
                 value, cycle = float(axis.value(event.point.position)), event.point.cycle

@@ -9,8 +9,8 @@ import numpy as np
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.cycles.mesh import Mesh
 from hostpara.numerics.cycles.orbit import Cycle
-from hostpara.numerics.equilibria.characteristic import _derivatives
 from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.limits import derivatives
 from hostpara.numerics.transforms import Floats, Indices, Numbers
 
 _GENERATIONS = 400  # from each of many phases of a circle
@@ -20,7 +20,7 @@ _PHASES = 24
 def derivatives_at(bound: BoundSystem, variables: Floats) -> tuple[Floats, Floats]:
     """Rates and their Jacobian, as limits where an absent species makes them 0/0."""
     owner = np.zeros(len(variables), dtype=np.intp)
-    rates, jacobian = _derivatives(Cases.of([bound]), variables, owner)
+    rates, jacobian = derivatives(Cases.of([bound]), variables, owner)
     return np.where(np.isnan(rates), 0, rates), jacobian
 
 

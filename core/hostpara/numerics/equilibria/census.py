@@ -175,4 +175,5 @@ def all_values(balance: Balance, found: Found) -> tuple[list[str], Floats]:
     living = [passage.species in (None, *balance.present) for passage in passages] * 2
     names = [*layout.names[: layout.states], *(p.outflow for p in passages)]
     names += [passage.name for passage in passages]
-    return names, np.concatenate([variables[:, : layout.states], np.where(living, flows, 0)], 1)
+    flows = np.where(living & ~np.isnan(flows), flows, 0)  # 0/0 where nobody feeds a passage
+    return names, np.concatenate([variables[:, : layout.states], flows], axis=1)

@@ -13,10 +13,8 @@ import attrs
 import numpy as np
 
 from hostpara.numerics.equilibria.layout import Cases, Layout
+from hostpara.numerics.equilibria.limits import derivatives
 from hostpara.numerics.transforms import Floats, Indices, KernelStack, Numbers, Response
-
-# A derivative that is undefined at zero density is tried at these two densities instead.
-_RARE, _RARER = 1e-15, 1e-30
 
 
 @attrs.frozen(eq=False)
@@ -138,7 +136,7 @@ class Characteristic:
 def linearise(cases: Cases, variables: Floats, owner: Indices) -> Characteristic:
     """The characteristic matrices at equilibria, given as rows of the layout's variables."""
     layout, count = cases.layout, len(cases.layout.system.passages)
-    values, jacobian = _derivatives(cases, variables, owner)
+    values, jacobian = derivatives(cases, variables, owner)
     inflow, loss, pace = np.split(values[:, layout.states :], 3, axis=1)
     # A rate that is 0/0 where its species is absent acts on nobody.
     inflow, loss = np.nan_to_num(inflow), np.where(np.isnan(loss), 0, loss)
@@ -194,21 +192,3 @@ def _closed(jacobian: Floats, layout: Layout, absent: np.ndarray) -> np.ndarray:
     income = jacobian[:, np.append(np.arange(layout.states), layout.states + layout.passage)]
     fed = (income != 0) & absent[:, :, None] & ~absent[:, None, :]
     return ~fed.any(axis=(1, 2))[:, None, None]
-
-
-def _derivatives(cases: Cases, variables: Floats, owner: Indices) -> tuple[Floats, Floats]:
-    """Rates and their Jacobian, taking the limit from inside where a density of zero has none."""
-    rates = cases.layout.rates
-    values, jacobian = rates(cases.inputs(variables, owner))
-    undefined = ~np.isfinite(jacobian) & (variables == 0).any(axis=1)[:, None, None]
-    if undefined.any():
-        unit = variables.max(axis=1, keepdims=True)
-        unit[unit == 0] = 1
-        rare, rarer = (
-            rates(cases.inputs(np.where(variables == 0, level * unit, variables), owner))[1]
-            for level in (_RARE, _RARER)
-        )
-        trend = np.abs(rarer) / np.abs(rare)
-        limit = np.where(trend > 1 + 1e-7, np.inf * rarer, np.where(trend < 1 - 1e-7, 0, rarer))
-        jacobian = np.where(undefined, limit, jacobian)
-    return values, jacobian

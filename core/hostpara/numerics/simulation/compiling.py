@@ -104,7 +104,7 @@ def _subroutine(function: Function, *attributes: str) -> Function:
     return function
 
 
-def entry_point(function: Callable[..., Any]) -> Any:
+def entry_point(function: Callable[..., Any], what: str) -> Any:
     """For a function that Python calls. It is kept on disk, if any place can be written."""
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
@@ -115,7 +115,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
         # The types never vary, and working them out anew would take longer than a short run.
         for overload in dispatcher.overloads.values():
             return overload.entry_point(*args)
-        with event.install_listener("numba:compile", _Announcer()), _without_vectorising():
+        with event.install_listener("numba:compile", _Announcer(what)), _without_vectorising():
             return dispatcher(*args)
 
     return call_it
@@ -135,12 +135,12 @@ def _without_vectorising() -> Iterator[None]:
 class _Announcer(event.Listener):
     """Tells whoever watches that the wait is for the compiler."""
 
-    def __init__(self) -> None:
-        self._depth, self._showing = 0, ExitStack()
+    def __init__(self, what: str) -> None:
+        self._what, self._depth, self._showing = what, 0, ExitStack()
 
     def on_start(self, _: Any) -> None:
         if not self._depth:
-            self._showing.enter_context(progress("Compiling the integrator, once after installing"))
+            self._showing.enter_context(progress(f"Compiling {self._what}, once after installing"))
         self._depth += 1
 
     def on_end(self, _: Any) -> None:

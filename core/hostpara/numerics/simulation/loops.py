@@ -163,7 +163,12 @@ def _entry_points(sources: str) -> tuple[Any, ...]:
         _ = sources
         start_afresh(by_reference(engine))
 
-    return entry_point(integrate), entry_point(settle), entry_point(iterate), entry_point(evaluate)
+    return (
+        entry_point(integrate, "the integrator"),
+        entry_point(settle, "the search for a history"),
+        entry_point(iterate, "the iteration of maps"),
+        entry_point(evaluate, "the rates"),
+    )
 
 
 integrate, settle, iterate, evaluate = _entry_points(SOURCES)

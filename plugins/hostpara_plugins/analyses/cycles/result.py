@@ -120,7 +120,9 @@ class CyclesResult(hp.Result):
 
     def summary(self) -> list[str]:
         stable = [
-            f"{c.number} ({label_of(c.present)})" for c in self.cycles if c.stability == "stable"
+            f"cycle {c.number} ({label_of(c.present)})"
+            for c in self.cycles
+            if c.stability == "stable"
         ]
         lines = [f"{counted(len(self.cycles), 'cycle').capitalize()} found."]
         if self.cycles:

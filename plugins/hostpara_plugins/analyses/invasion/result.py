@@ -79,12 +79,12 @@ class InvasionResult(hp.Result):
                 names = ", ".join(found.label for found in fate.unstable)
                 one = len(fate.unstable) == 1
                 subject = f"equilibrium {names} is" if one else f"equilibria {names} are"
-                instead = " and ".join(sorted(kinds)).replace("irregular", "irregular attractor")
+                instead = " and ".join(dict.fromkeys(a.name for a in fate.attractors))
                 yield (
                     f"The {subject} unstable, so {'its' if one else 'their'} invasion criterion "
                     "does not apply. "
                     + (
-                        f"The rates are for the resident's {instead}."
+                        f"The rates are for {instead}."
                         if kinds
                         else f"No attractor of {label} was found."
                     )

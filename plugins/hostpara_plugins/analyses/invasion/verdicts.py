@@ -70,9 +70,34 @@ def verdicts(
     A species that lives by itself and one that cannot, such as a host and a parasitoid, are not
     rivals, unless no other pair has a verdict.
     """
+    units = _units(species, attempts)
+    unit_of = {name: unit for unit, names in units.items() for name in names}
     outcomes: dict[tuple[tuple[str, ...], str], set[str]] = {}
     for attempt in attempts:
-        outcomes.setdefault((attempt.present, attempt.invader), set()).add(attempt.outcome)
+        present = tuple(unit for unit, names in units.items() if names[0] in attempt.present)
+        outcomes.setdefault((present, unit_of[attempt.invader]), set()).add(attempt.outcome)
+    return _of_all(
+        tuple(units),
+        outcomes,
+        lambda present: fate_of(tuple(name for name in species if unit_of[name] in present)),
+    )
+
+
+def _units(species: tuple[str, ...], attempts: Sequence[Attempt]) -> dict[str, list[str]]:
+    """Variables that are only ever resident together, and invade as one, are a species' stages."""
+    groups: dict[object, list[str]] = {}
+    for name in species:
+        record = tuple((a.label, a.exponent) for a in attempts if a.invader == name)
+        resident = any(name in a.present for a in attempts)
+        groups.setdefault(record if resident else name, []).append(name)
+    return {"+".join(names): names for names in groups.values()}
+
+
+def _of_all(
+    species: tuple[str, ...],
+    outcomes: Mapping[tuple[tuple[str, ...], str], set[str]],
+    fate_of: FateOf,
+) -> tuple[Verdict, ...]:
     if len(species) < 2:
         return ()
     alone = {name: bool((f := fate_of((name,))).attractors or f.unbounded) for name in species}
