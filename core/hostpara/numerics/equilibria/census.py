@@ -175,5 +175,6 @@ def all_values(balance: Balance, found: Found) -> tuple[list[str], Floats]:
     living = [passage.species in (None, *balance.present) for passage in passages] * 2
     names = [*layout.names[: layout.states], *(p.outflow for p in passages)]
     names += [passage.name for passage in passages]
-    flows = np.where(living & ~np.isnan(flows), flows, 0)  # 0/0 where nobody feeds a passage
+    # An inflow can be 0/0 where nobody feeds the passage.
+    flows = np.where(np.array(living, dtype=bool) & ~np.isnan(flows), flows, 0)
     return names, np.concatenate([variables[:, : layout.states], flows], axis=1)
