@@ -181,3 +181,10 @@ def test_a_file_with_dates_zeros_and_several_series(tmp_path):
 def test_bad_requests_are_refused(options, words):
     with pytest.raises(hp.InputError, match=words):
         hp.run(one_map("R*N + zero", R=2, zero=0), "fit", **growth(**options))
+
+
+def test_the_time_column_is_found_by_its_name_in_any_place(tmp_path):
+    rows = [f"{3 * 1.5**n},{n}" for n in range(6)]
+    (tmp_path / "counts.csv").write_text("\n".join(["N,Generation", *rows]))
+    found = hp.run(one_map("R*N", R=2), "fit", data=tmp_path / "counts.csv", estimate=["R"])
+    assert found.estimates["R"] == pytest.approx(1.5)

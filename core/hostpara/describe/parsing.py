@@ -36,7 +36,7 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     rf"|(?P<name>{_NAME}(?:\.{_NAME})?)|(?P<mark>\*\*|\S)"
 )
-_TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*"})
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*"})
 _ARGUMENT_COUNTS = {
     **{name: entry[1:] for name, entry in FUNCTIONS.items()},
     **dict.fromkeys(PASSAGE_FUNCTIONS, (2, 3)),

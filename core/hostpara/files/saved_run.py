@@ -109,5 +109,7 @@ def _model(data: Mapping[str, Any]) -> Model:
         model = default_registry().get("model", convert(data["model"], str))()
         if data.get("preset") is not None:
             model = model.with_preset(convert(data["preset"], str))
-    values = {k: value for k, value in table(data["parameters"]).items() if value is not None}
+    objects = {name for name, p in model.parameters.items() if _value(p.value) is None}
+    given = table(data["parameters"]).items()
+    values = {name: value for name, value in given if value is not None or name not in objects}
     return model.with_parameters(values).without(*convert(data.get("without", ()), tuple[str, ...]))

@@ -1,6 +1,7 @@
 """The files in `format_1` must stay readable: never write them again."""
 
 import copy
+import json
 import tomllib
 from pathlib import Path
 
@@ -130,3 +131,11 @@ def test_a_python_object_without_a_name_cannot_be_saved(tmp_path):
     model = hp.load_model("briggs").with_parameters(w_E=hp.ScipyKernel(expon()))
     with pytest.raises(hp.InputError, match="Register it in a plugin"):
         hp.save_model(model, tmp_path / "m.toml")
+
+
+def test_a_saved_run_that_has_lost_a_value_is_refused(tmp_path):
+    saved = json.loads((STORED / "installed.json").read_text())
+    saved["parameters"]["d_A1"] = None
+    (tmp_path / "result.json").write_text(json.dumps(saved))
+    with pytest.raises(hp.InputError, match="d_A1"):
+        hp.load_model(tmp_path / "result.json")

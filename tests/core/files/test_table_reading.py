@@ -282,3 +282,12 @@ def test_a_driver_cannot_have_two_values_at_one_time(tmp_path):
         hp.read_driver(path, time="day", value="T")
     driver = hp.read_driver(path, time="day", value="T", where={"site": "b"}, origin=5)
     assert driver == hp.Driver([0, 1], [3, 4])
+
+
+@pytest.mark.parametrize("row", [0, 2])
+@pytest.mark.parametrize("mark", ["\t", ";", "|"])
+def test_another_separator_within_one_cell_is_text(read, mark, row):
+    sites = ["a", "b", "c"]
+    sites[row] = f"north{mark}east"
+    table = read("site,temp\n" + "".join(f"{site},{n}\n" for n, site in enumerate(sites)))
+    assert (list(table.text("site")), table.numbers("temp").tolist()) == (sites, [0, 1, 2])

@@ -110,7 +110,7 @@ def _evident_separator(content: bytes) -> str:
         except csv.Error:
             continue
         split = [row for row in rows if len(row) > 1]
-        if not split or (2 * len(split) <= len(rows) and len(rows[-1]) == 1 and not _heads(rows)):
+        if not split or (2 * len(split) <= len(rows) and not (_ends(rows) or _heads(rows))):
             continue
         if separator not in ", ":
             return separator
@@ -121,6 +121,12 @@ def _evident_separator(content: bytes) -> str:
         if separator == " " and len(widths) == 1 and any(map(is_value, rows[-1])):
             return separator
     return _NO_SEPARATOR
+
+
+def _ends(rows: list[list[str]]) -> bool:
+    """Whether a table ends the rows, although most of them are a preamble."""
+    last = rows[-1]
+    return len(rows[-2]) == len(last) > 1 and any(is_value(cell.strip()) for cell in last)
 
 
 def _heads(rows: list[list[str]]) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -78,7 +78,13 @@ def observed(model: hp.Model, options: Options) -> tuple[list[Series], list[str]
     return series, notes
 
 
+_TIMES = ("time", "date", "day", "days", "week", "weeks", "generation")
+
 Columns = tuple[Floats, dict[str, tuple[str, Floats]], list[str]]
+
+
+def _time_column(names: Sequence[str]) -> str:
+    return next((name for name in names if str(name).casefold() in _TIMES), names[0])
 
 
 def _from_table(model: hp.Model, options: Options) -> Columns:
@@ -88,7 +94,7 @@ def _from_table(model: hp.Model, options: Options) -> Columns:
     if not hasattr(table, "times"):
         raise hp.InputError("The option 'data' must be a file, a table, or arrays by name.")
     table = table.where(options.where)
-    time = options.time or table.columns[0]
+    time = options.time or _time_column(table.columns)
     times, zero = table.times(time, options.origin)
     notes = list(table.notes)
     if zero is not None and options.origin is None:
@@ -124,7 +130,7 @@ def _from_arrays(model: hp.Model, options: Options) -> Columns:
             pass
         raise hp.InputError(f"'{column}' must be numbers, one for each time, with NaN for a gap.")
 
-    time = options.time or next(iter(names), "time")
+    time = options.time or _time_column(list(names) or ["time"])
     try:
         zero = float(options.origin or 0)
     except (TypeError, ValueError):

@@ -15,7 +15,7 @@ class Options:
     estimate: tuple[hp.Span | str, ...] = hp.option(
         "what to estimate, with commas between: NAME, NAME:LOW:HIGH, or initial.STAGE for a start"
     )
-    time: str | None = hp.option("the column of times or dates; by default the first", None)
+    time: str | None = hp.option("the column of times or dates; by default one so named", None)
     observe: dict[str, str] = hp.option(
         "observe.STAGE=COLUMN, or observe.E+L=COLUMN; by default, columns named as stages",
         {},
