@@ -1,4 +1,4 @@
-"""Continuation and cycles on model H against DDE-BIFTOOL's recorded times, and the two-host boundaries."""
+"""Bifurcations of model H against the recorded times of DDE-BIFTOOL, and two-host figures."""
 
 import resource
 import time

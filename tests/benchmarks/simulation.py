@@ -42,7 +42,7 @@ def measure(model, options, stages, losses):
         return [series[stage] for stage in stages]
 
     exact = np.array(run(1e-13))
-    errors = ((rtol, np.abs(run(rtol) / exact - 1).max()) for rtol in np.logspace(-5, -10, 11))
+    errors = ((rtol, np.abs(run(rtol) / exact - 1).max()) for rtol in np.logspace(-5, -10, 26))
     rtol, error = next(pair for pair in errors if pair[1] <= ERROR)
     start = dict(zip(stages, exact[:, 0].tolist(), strict=True))
     job = {

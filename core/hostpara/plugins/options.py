@@ -86,6 +86,8 @@ def option_types(options: type) -> dict[str, Any]:
 
 def convert(value: Any, kind: Any) -> Any:
     """A value, or its text, as the annotated type."""
+    if kind in (bool, int, float, str):
+        return _scalar(value, kind)
     origin, parts = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return _first_that_fits(value, parts)
@@ -104,8 +106,6 @@ def convert(value: Any, kind: Any) -> Any:
         return tuple(convert(item, parts[0]) for item in items)
     if kind in (Span, Grid):
         return _span(value, kind)
-    if kind in (bool, int, float, str):
-        return _scalar(value, kind)
     if kind is Any or not isinstance(origin or kind, type) or isinstance(value, origin or kind):
         return value
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ from hostpara.numerics.simulation.model_code import (
 from hostpara.numerics.simulation.realising import Realised
 from hostpara.numerics.simulation.tableau import SHARES
 
-_FIRST_RING = 64  # steps; a power of two, doubled whenever the history needs it
+_FIRST_RING = 32  # steps; a power of two, doubled whenever the history needs it
 
 
 class Signal(NamedTuple):
@@ -72,7 +73,22 @@ def assemble(
     bound: BoundSystem, kernels: Sequence[Realised], paced: tuple[bool, ...], rtol: float
 ) -> e.Engine:
     """An engine at time 0 with nobody in it, and no past."""
-    system = bound.system
+    engine = copied(_blank(bound.system, tuple(kernels), paced, rtol))
+    # The addresses are not kept with the blank, which may outlive the code.
+    _, engine.control["function"], engine.control["data"] = model_code(bound.system, paced)
+    set_parameters(engine, bound)
+    return engine._replace(**signal_arrays(signals_of(bound))) if bound.drivers else engine
+
+
+def copied(engine: e.Engine) -> e.Engine:
+    """As bytes, since NumPy's own copying of records is slow enough to matter in a short run."""
+    return e.Engine(*(np.ndarray(a.shape, a.dtype, bytearray(a.tobytes())) for a in engine))
+
+
+@functools.lru_cache(maxsize=32)
+def _blank(
+    system: System, kernels: tuple[Realised, ...], paced: tuple[bool, ...], rtol: float
+) -> e.Engine:
     states, count = len(system.states), len(system.passages)
     passages = _passages(system, kernels, paced)
     counted = [*range(states + count), *[-1] * len(totals(system, paced))]
@@ -90,13 +106,13 @@ def assemble(
     floors = np.full(size, -np.inf)
     floors[: states + count] = [0 if group < len(system.species) else -np.inf for group in groups]
     engine = e.Engine(
-        control=_control(system, kernels, paced, rtol),
+        control=_control(system, kernels, rtol),
         passages=passages,
         summaries=np.zeros(count, e.SUMMARY),
         parts=np.array(parts, e.PART),
         panels=_joined([kernel.panels for kernel in kernels]),
         pulses=np.zeros(0, e.PULSE),
-        **signal_arrays(signals_of(bound)),
+        **signal_arrays([]),
         inputs=np.zeros(first_variable(system) + size),
         outputs=np.zeros((e.PROBE + 1, e.PASSAGE_OUTPUTS * count + size)),
         y=np.zeros(size),
@@ -114,7 +130,6 @@ def assemble(
     )
     engine.inputs[e.HELD * count : (e.HELD + 1) * count] = passages["held"]
     engine.control["used"] = used
-    set_parameters(engine, bound)
     return engine
 
 
@@ -132,12 +147,9 @@ def _passages(system: System, kernels: Sequence[Realised], paced: tuple[bool, ..
     return np.array(rows, e.PASSAGE)
 
 
-def _control(
-    system: System, kernels: Sequence[Realised], paced: tuple[bool, ...], rtol: float
-) -> NDArray[Any]:
+def _control(system: System, kernels: Sequence[Realised], rtol: float) -> NDArray[Any]:
     control = np.zeros(1, e.CONTROL)
     own, parts = control[0], [part for kernel in kernels for part in kernel.parts]
-    _, own["function"], own["data"] = model_code(system, paced)
     own["shares"][: e.MOMENTS] = SHARES
     own["shortest_lag"] = min((part.lag for part in parts if part.lag), default=math.inf)
     own["instant"] = sum(part.lag == part.length == 0 for part in parts)

@@ -13,19 +13,15 @@ from typing import Any, TypeVar
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, event
+from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Flags, compile_extra
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
+from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import (
-    infer_getattr,
     intrinsic,
     lower_builtin,
-    lower_getattr_generic,
-    models,
-    register_model,
 )
 
 from hostpara.numerics.symbolic import Compiled
@@ -42,9 +38,8 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 
-_MODULES = (
-    "compiling distant engine history lanes quadrature rates reporting resting stepping tableau"
-)
+_MODULES = """compiling distant engine history lanes quadrature rates references reporting resting
+stepping tableau"""
 
 #: Numba's cache watches only an entry point's own file, so each one closes over this digest of all.
 SOURCES = hashlib.sha256(
@@ -55,6 +50,11 @@ SOURCES = hashlib.sha256(
 def compiled(function: Function) -> Function:
     """For a function that only other compiled functions call. Its short loops are not unrolled."""
     return _subroutine(function, "noinline", "optsize")
+
+
+def unrolled(function: Function) -> Function:
+    """Likewise, for one whose loops of fixed length are worth writing out."""
+    return _subroutine(function, "noinline")
 
 
 def inlined(function: Function) -> Function:
@@ -168,38 +168,3 @@ def call(_: Any, function: Any, data: Any, inputs: Any, outputs: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(function, data, inputs, outputs), generate
-
-
-class _Reference(types.Type):
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        super().__init__(target.instance_class.__name__)
-
-
-register_model(_Reference)(models.OpaqueModel)
-
-
-@intrinsic
-def by_reference(_: Any, fields: Any) -> Any:
-    """A named tuple as one pointer. Numba would pass its arrays on as some 150 arguments."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(cgutils.alloca_once_value(builder, args[0]), cgutils.voidptr_t)
-
-    return _Reference(fields)(fields), generate
-
-
-@infer_getattr
-class _Fields(AttributeTemplate):
-    key = _Reference
-
-    def generic_resolve(self, reference: Any, name: str) -> Any:
-        return reference.target[reference.target.fields.index(name)]
-
-
-@lower_getattr_generic(_Reference)
-def _field(context: Any, builder: Any, reference: Any, pointer: Any, name: str) -> Any:
-    whole = builder.bitcast(pointer, context.get_value_type(reference.target).as_pointer())
-    return builder.load(
-        cgutils.gep_inbounds(builder, whole, 0, reference.target.fields.index(name))
-    )

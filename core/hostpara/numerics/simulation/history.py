@@ -4,10 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
-from hostpara.numerics.simulation.compiling import compiled, inlined
+from hostpara.numerics.simulation.compiling import compiled, inlined, unrolled
 from hostpara.numerics.simulation.engine import FIRST_LOSS, INFLOW, LANES, LOSS, PACE, TERMS, Engine
 from hostpara.numerics.simulation.lanes import at_least, exp, load, spread, store, where_below
-from hostpara.numerics.simulation.tableau import ABOUT_END, END, FROM_SAMPLES, GAUSS
+from hostpara.numerics.simulation.tableau import (
+    ABOUT_END,
+    CONSTANT,
+    END,
+    FROM_SAMPLES,
+    GAUSS,
+    LINEAR,
+)
 
 _ROUND_OFF = 1e-12  # times closer than this, relative to their size, are one
 _FARTHEST_GUESS = 3.0  # times its own length, to which a step's polynomials are carried on
@@ -24,11 +31,10 @@ def rise(terms: Any, share: Any) -> Any:
 
 
 @inlined
-def slope(terms: Any, share: float) -> float:
-    value = 0.0
-    for power in range(TERMS - 1, 0, -1):
-        value = value * share + power * terms[power]
-    return value
+def slope(terms: Any, share: Any) -> Any:
+    square = share * share
+    low = terms[1] + share * (2 * terms[2]) + square * (3 * terms[3] + share * (4 * terms[4]))
+    return low + square * square * (5 * terms[5] + share * (6 * terms[6]) + square * (7 * terms[7]))
 
 
 @inlined
@@ -41,7 +47,7 @@ def past_of(engine: Engine, step: int, k: int) -> Any:
     return engine.history[step & (len(engine.steps) - 1), k]
 
 
-@compiled
+@unrolled
 def look_back(engine: Engine, first: int, last: int) -> None:
     """Read who finishes a fixed lag at these moments of the step."""
     for moment in range(first, last, LANES):
@@ -107,33 +113,38 @@ def predict(engine: Engine, extrapolate: bool) -> None:
     extrapolate = extrapolate and control.head > control.tail and ratio < _FARTHEST_GUESS
     for k in range(count):
         passage, now = engine.passages[k], past_of(engine, control.head, k)
-        before = past_of(engine, control.head - 1, k)
-        _carry_on(now.inflow, before.inflow, ratio * extrapolate)
-        _carry_on(now.loss, before.loss, ratio * (extrapolate and passage.loss >= 0))
-        _carry_on(now.clock, before.clock, ratio * (extrapolate and passage.clock >= 0))
-        now.inflow[0] = engine.outputs[0, INFLOW * count + k]
-        engine.inputs[FIRST_LOSS * count + k] = engine.outputs[0, LOSS * count + k]
+        loss, pace = engine.outputs[0, LOSS * count + k], engine.outputs[0, PACE * count + k]
+        engine.inputs[FIRST_LOSS * count + k] = loss
         if passage.spared >= 0:
             engine.outputs[0, control.slopes + passage.spared] = 0.0
-        now.loss[1] = control.step * engine.outputs[0, LOSS * count + k]
-        now.clock[1] = control.step * engine.outputs[0, PACE * count + k]
+        _set_line(now.inflow, engine.outputs[0, INFLOW * count + k], 0.0)
+        _set_line(now.loss, now.loss[0], control.step * loss)
+        _set_line(now.clock, now.clock[0], control.step * pace)
+        if extrapolate:
+            before = past_of(engine, control.head - 1, k)
+            _carry_on(now.inflow, before.inflow, ratio, 1)
+            if passage.loss >= 0:
+                _carry_on(now.loss, before.loss, ratio, 2)
+            if passage.clock >= 0:
+                _carry_on(now.clock, before.clock, ratio, 2)
 
 
 @inlined
-def _carry_on(terms: Any, before: Any, ratio: float) -> None:
-    """Continue a polynomial over a step `ratio` times as long. The constant term stays."""
-    constant = terms[0]
-    store(terms, 0, spread(0.0))
-    terms[0] = constant
-    if ratio:
-        factor = 1.0
-        for order in range(1, _GUESSED_TERMS):
-            factor *= ratio
-            for power in range(order, TERMS):
-                terms[order] += factor * ABOUT_END[power, order] * before[power]
+def _set_line(terms: Any, start: float, change: float) -> None:
+    store(terms, 0, where_below(0.0, load(CONSTANT, 0), start, change * load(LINEAR, 0)))
 
 
-@inlined
+@compiled
+def _carry_on(terms: Any, before: Any, ratio: float, lowest: int) -> None:
+    """Continue a polynomial over a step `ratio` times as long, in the powers from `lowest`."""
+    for order in range(lowest, _GUESSED_TERMS):
+        term = 0.0
+        for power in range(order, TERMS):
+            term += ABOUT_END[power, order] * before[power]
+        terms[order] = term * ratio**order
+
+
+@unrolled
 def record(engine: Engine) -> None:
     """Write the step's polynomials into the history."""
     for k in range(len(engine.passages)):
@@ -150,9 +161,7 @@ def record(engine: Engine) -> None:
 
 @inlined
 def _replace_rise(terms: Any, new: Any) -> None:
-    constant = terms[0]
-    store(terms, 0, new)
-    terms[0] = constant
+    store(terms, 0, where_below(0.0, load(CONSTANT, 0), terms[0], new))
 
 
 @inlined

@@ -21,6 +21,7 @@ from hostpara.numerics.simulation.engine import LANES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)
+_FUSED = ["contract"]  # a product and a sum may be rounded as one
 
 
 class _Lanes(types.Type):
@@ -51,7 +52,7 @@ def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]
 def _define(symbol: Any, instruction: str) -> None:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         operands = _vectors(context, builder, signature, args)
-        return getattr(builder, instruction)(*operands, flags=["contract"])
+        return getattr(builder, instruction)(*operands, flags=_FUSED)
 
     type_callable(symbol)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
     for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
@@ -72,10 +73,15 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     kind, index = signature.args[:2]
     indices = cgutils.unpack_tuple(builder, args[1]) if kind.ndim > 1 else [args[1]]
     kinds = list(index) if kind.ndim > 1 else [index]
-    indices = [
-        context.cast(builder, *pair, types.intp) for pair in zip(indices, kinds, strict=True)
-    ]
-    array = context.make_array(kind)(context, builder, args[0])
+    return _element(context, builder, kind, args[0], _index(context, builder, indices, kinds))
+
+
+def _index(context: Any, builder: Any, values: Any, kinds: Any) -> list[Any]:
+    return [context.cast(builder, *pair, types.intp) for pair in zip(values, kinds, strict=True)]
+
+
+def _element(context: Any, builder: Any, kind: Any, value: Any, indices: list[Any]) -> Any:
+    array = context.make_array(kind)(context, builder, value)
     element = cgutils.get_item_pointer(context, builder, kind, array, indices)
     return builder.bitcast(element, _VECTOR.as_pointer())
 
@@ -88,6 +94,44 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
     return _LANES(array, index), generate
+
+
+def weighing(weights: Any) -> Any:
+    """The function `(choice, array, column)` that sums the array's rows by `weights[choice]`.
+
+    Each sum is written out in full, without its zeros, which a loop could not match for speed.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choice, column = _index(context, builder, [args[0], args[2]], signature.args[::2])
+        done = builder.append_basic_block()
+        switch, sums = builder.switch(choice, done), [(_VECTOR(None), builder.block)]
+        for number, row in enumerate(weights.tolist()):
+            builder.position_at_end(builder.append_basic_block())
+            switch.add_case(number, builder.block)
+            found = _VECTOR([-0.0] * LANES)
+            for at, weight in enumerate(row):
+                if weight:
+                    place = _element(
+                        context, builder, signature.args[1], args[1], [choice.type(at), column]
+                    )
+                    term = builder.fmul(
+                        builder.load(place, align=8), _VECTOR([weight] * LANES), flags=_FUSED
+                    )
+                    found = builder.fadd(found, term, flags=_FUSED)
+            sums.append((found, builder.block))
+            builder.branch(done)
+        builder.position_at_end(done)
+        result = builder.phi(_VECTOR)
+        for found, block in sums:
+            result.add_incoming(found, block)
+        return result
+
+    @intrinsic
+    def weighted(_: Any, choice: Any, array: Any, column: Any) -> Any:
+        return _LANES(choice, array, column), generate
+
+    return weighted
 
 
 @intrinsic

@@ -7,7 +7,6 @@ from typing import Any
 
 from hostpara.numerics.simulation.compiling import (
     SOURCES,
-    by_reference,
     compiled,
     entry_point,
     inlined,
@@ -15,6 +14,7 @@ from hostpara.numerics.simulation.compiling import (
 from hostpara.numerics.simulation.engine import INFLOW, PACE, Engine, Status
 from hostpara.numerics.simulation.history import close_step
 from hostpara.numerics.simulation.rates import call_model, set_time, start_afresh
+from hostpara.numerics.simulation.references import by_reference
 from hostpara.numerics.simulation.reporting import report
 from hostpara.numerics.simulation.resting import settle_history
 from hostpara.numerics.simulation.stepping import anchor, attempt, discard, move_on

@@ -22,13 +22,15 @@ from hostpara.numerics.simulation.engine import (
     Engine,
 )
 from hostpara.numerics.simulation.history import look_back, rise
-from hostpara.numerics.simulation.lanes import at_least, load, spread, store
+from hostpara.numerics.simulation.lanes import at_least, load, spread, store, weighing
 from hostpara.numerics.simulation.quadrature import convolve
-from hostpara.numerics.simulation.tableau import FIRST_USED, LAST_USED, MOMENT, WEIGHTS
+from hostpara.numerics.simulation.tableau import MOMENT, WEIGHTS
 
 # Where a rate is 0/0 because species are absent, it is taken at this density of them, and counts
 # as zero if it is then below the second number.
 _VANISHING, _NEGLIGIBLE = 1e-30, 1e-9
+
+_change = weighing(WEIGHTS)
 
 
 @compiled
@@ -42,10 +44,8 @@ def take_stages(engine: Engine, first: int, last: int) -> None:
         plain &= not passages[k].brief
     for stage in range(first, last):
         for at in range(0, len(y), LANES):
-            change = WEIGHTS[stage, 0] * load(outputs, (0, slopes + at))
-            for earlier in range(FIRST_USED[stage], LAST_USED[stage]):
-                change += WEIGHTS[stage, earlier] * load(outputs, (earlier, slopes + at))
-            store(inputs, variables + at, at_least(load(y, at) + step * change, load(floors, at)))
+            trial = load(y, at) + step * _change(stage, outputs, slopes + at)
+            store(inputs, variables + at, at_least(trial, load(floors, at)))
         if plain:
             moment = MOMENT[stage]
             for k in range(len(passages)):

@@ -6,6 +6,7 @@ import functools
 import math
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
@@ -34,7 +35,8 @@ class Part(NamedTuple):
     rate: float
 
 
-class Realised(NamedTuple):
+@attrs.frozen(eq=False)
+class Realised:
     """`panels` from `first_density` on have a density; those before it only hold individuals."""
 
     parts: tuple[Part, ...]
@@ -125,7 +127,7 @@ def _panels(weight: float, table: Tabulated, tail: float) -> NDArray[Any]:
 
 
 def _joins(panels: NDArray[Any]) -> NDArray[np.float64]:
-    """For each pair of neighbours, the narrower one's width if the density runs on smoothly, or 0."""
+    """For each two neighbours, the lesser width if the density runs on smoothly, or else 0."""
     widths, terms = panels["high"] - panels["low"], panels["terms"][:, DENSITY].T
     narrower = np.minimum(widths[:-1], widths[1:])
     smooth = np.ones(len(narrower), dtype=bool)

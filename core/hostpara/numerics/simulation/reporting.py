@@ -7,11 +7,11 @@ from typing import Any
 from hostpara.numerics.simulation.compiling import compiled, inlined
 from hostpara.numerics.simulation.engine import LANES, PROBE, RELEASED, Engine
 from hostpara.numerics.simulation.history import rise, slope
-from hostpara.numerics.simulation.lanes import at_least, load, spread, store, total
+from hostpara.numerics.simulation.lanes import at_least, load, spread, store, total, where_below
 from hostpara.numerics.simulation.rates import probe
-from hostpara.numerics.simulation.tableau import END_SLOPES, MEANS
+from hostpara.numerics.simulation.tableau import MEANS, POWERS
 
-_PEAK_ROUNDS = 20  # of halving; the value at a peak converges as the square
+_PEAK_ROUNDS = 7  # each narrows its time eightfold; the value at a peak converges as the square
 
 
 @inlined
@@ -58,10 +58,12 @@ def _tally(tally: Any, terms: Any, time: float, step: float) -> None:
     if total(at_least(every, 0.0)) <= tally.peak:
         return
     share = 1.0 if rise(terms, 1.0) > 0 else 0.0
-    if terms[1] > 0 > total(every * load(END_SLOPES, 0)):
-        low, high = 0.0, 1.0
+    if terms[1] > 0 > total(every * load(POWERS, 0)):
+        low, width = 0.0, 1.0
         for _ in range(_PEAK_ROUNDS):
-            share = (low + high) / 2
-            low, high = (share, high) if slope(terms, share) > 0 else (low, share)
+            width /= LANES
+            rising = where_below(0.0, slope(terms, low + width * load(POWERS, 0)), 1.0, 0.0)
+            low += width * max(total(rising) - 1, 0.0)
+        share = low + width / 2
     if terms[0] + rise(terms, share) > tally.peak:
         tally.peak, tally.peak_time = terms[0] + rise(terms, share), time + share * step

@@ -17,6 +17,7 @@ from hostpara.numerics.simulation import loops, pulses, schedule
 from hostpara.numerics.simulation.assembling import (
     Signal,
     assemble,
+    copied,
     density_names,
     set_parameters,
     signal_arrays,
@@ -37,6 +38,7 @@ DEFAULT_RTOL = 1e-7
 
 _WORK_PER_CALL = 400_000  # steps times their cost; Python sees Ctrl-C between calls
 _PATIENCE = 3_000_000  # steps, after which a run that would need 300 times as many is given up
+_NEVER = np.full(LANES, np.inf)  # the times of the spare places after the samples
 _MEMORIES = 3  # a history function is followed for this many times the length of the life cycles
 
 
@@ -66,6 +68,7 @@ class Simulation:
         )
         pairs = zip(bound.kernels, self._paced, strict=True)
         self._kernels = [realise(*pair, rtol, chain_limit(horizon)) for pair in pairs]
+        self._spread_out = sum(k.first_density < len(k.panels) for k in self._kernels)
         self._code = model_code(system, self._paced)
         self._engine = assemble(bound, self._kernels, self._paced, rtol)
         steady = (k for k, paced in zip(self._kernels, self._paced, strict=True) if not paced)
@@ -98,9 +101,8 @@ class Simulation:
         if self.failure is not None:
             raise InputError(f"That run cannot go on: {self.failure}")
         other = copy.copy(self)
-        arrays = {name: array.copy() for name, array in self._engine._asdict().items()}
         other.bound = bound
-        other._engine = self._engine._replace(**{**arrays, **signal_arrays(signals_of(bound))})
+        other._engine = copied(self._engine)._replace(**signal_arrays(signals_of(bound)))
         set_parameters(other._engine, bound)
         if not np.array_equal(bound.values, self.bound.values):
             other._engine.control["changed"] = self.time
@@ -149,7 +151,7 @@ class Simulation:
             else:
                 status, count = self._integrate(wanted, series, releases, most_steps, advance)
         control = self._engine.control[0]
-        self.failure = reason_for(status, system, self._densities(), control)
+        self.failure = self._failure(status)
         shown = {name: series[at, :count] for at, name in enumerate(names)}
         tallies = dict(zip(density_names(system), self._engine.tallies.tolist(), strict=True))
         peak, peak_time, integral = ({s: tallies[s][at] for s in system.stages} for at in range(3))
@@ -169,8 +171,10 @@ class Simulation:
         sums = np.bincount(engine.counted + 1, engine.y, len(engine.densities) + 1)
         return np.asarray(sums[1:], dtype=float)
 
-    def _reported(self) -> Floats:
-        return np.maximum(self._densities(), self._engine.floors[: len(self._engine.densities)])
+    def _failure(self, status: Status) -> str | None:
+        if status is Status.ARRIVED:
+            return None
+        return reason_for(status, self.bound.system, self._densities(), self._engine.control[0])
 
     def _place(self, adults: Mapping[str, float]) -> None:
         """Set adults' densities now. Those with a lifespan are added as newly emerged."""
@@ -205,22 +209,20 @@ class Simulation:
             stand(self._engine, system, dict(zip(names, values[0], strict=True)))
             self._jolt()
             series = np.empty((len(self._engine.densities), LANES))
-            status = self._step_to(
-                0.0, np.full(LANES, np.inf), series, math.inf, lambda amount: None
-            )
-            if failure := reason_for(status, system, self._densities(), self._engine.control[0]):
+            status = self._step_to(0.0, _NEVER, series, math.inf, lambda amount: None)
+            if failure := self._failure(status):
                 raise ComputationError(f"The history could not be followed. {failure}")
             self._engine = self._engine._replace(**signal_arrays(forcing))
         self._engine.y[: len(names)] = densities_at(past, names, 0.0)
 
     def _jolt(self) -> None:
         """Something has just jumped: begin with a short step, and expect its echoes."""
-        control = self._engine.control[0]
+        control, time = self._engine.control[0], self.time
         control["fresh"] = 1
         control["step"] = min(
             control["step"], 1e-3 * control["shortest_lag"] + 1e-4 * control["step"], 1e-2
         )
-        self._ahead = np.append(self._ahead[self._ahead > self.time], self.time + self._echoes)
+        self._ahead = np.concatenate([self._ahead[self._ahead > time], time + self._echoes])
 
     def _integrate(
         self,
@@ -233,7 +235,7 @@ class Simulation:
         system, end = self.bound.system, float(times[-1])
         self._engine.control["next_output"] = 0
         limit = self._engine.control[0]["accepted"] + (most_steps or math.inf)
-        waiting, padded = releases[::-1], np.append(times, np.full(LANES, np.inf))
+        waiting, padded = releases[::-1], np.concatenate([times, _NEVER])
         while True:
             now = self.time + schedule.slack(self.time)
             if (waiting and waiting[-1][0] <= now) or pulses.next_exit(self._engine) <= now:
@@ -241,7 +243,6 @@ class Simulation:
                     self._engine = pulses.add(self._engine, system, *waiting.pop()[1:])
                 self._engine = pulses.hand_on_due(self._engine, system)
                 self._jolt()
-            self._count_now()
             if end <= now:
                 break
             stop = min(waiting[-1][0] if waiting else end, pulses.next_exit(self._engine))
@@ -250,7 +251,12 @@ class Simulation:
             if status is not Status.ARRIVED:
                 return status, int(self._engine.control[0]["next_output"])
         rest = series[:, self._engine.control[0]["next_output"] :]
-        rest[: len(self._engine.densities)] = self._reported()[:, None]
+        densities, tallies = self._densities(), self._engine.tallies
+        rest[: len(densities)] = np.maximum(densities, self._engine.floors[: len(densities)])[
+            :, None
+        ]
+        if (higher := densities > tallies["peak"]).any():  # as after a release at the very end
+            tallies["peak"][higher], tallies["peak_time"][higher] = densities[higher], self.time
         flows = slice(len(self._engine.densities), len(series))
         if len(series) > flows.start:
             loops.evaluate(self._engine)
@@ -258,30 +264,17 @@ class Simulation:
             rest[flows] = self._engine.outputs[0, RELEASED * count : (RELEASED + 1) * count, None]
         return Status.ARRIVED, len(times)
 
-    def _count_now(self) -> None:
-        """A peak may be at a start or a release, where no step ends."""
-        tallies, densities = self._engine.tallies, self._densities()
-        higher = densities > tallies["peak"]
-        tallies["peak"][higher], tallies["peak_time"][higher] = densities[higher], self.time
-
     def _step_to(
         self, stop: float, times: Floats, series: Floats, limit: float, advance: Advance
     ) -> Status:
         start, control = self.time, self._engine.control[0]
-        corners = np.append(self._ahead, schedule.kinks(self.bound, start, stop))
+        corners = np.concatenate([self._ahead, schedule.kinks(self.bound, start, stop)])
         breaks = schedule.stops(corners, start, stop)
         control["next_break"], first = 0, int(control["accepted"])
         while True:
             engine, before = self._engine, self.time
-            kept = (control["head"] - control["tail"]) * (
-                engine.passages["first_density"] < engine.passages["last_panel"]
-            ).sum()
-            cost = (
-                10
-                + len(engine.y)
-                + 10 * int(kept)
-                + 10 * len(engine.panels) * (1 + len(engine.pulses))
-            )
+            kept = int(control["head"] - control["tail"]) * self._spread_out
+            cost = len(engine.y) + 10 * (1 + kept + len(engine.panels) * (1 + len(engine.pulses)))
             batch = int(min(_WORK_PER_CALL * 5 // cost + 1, limit - control["accepted"]))
             status = Status(loops.integrate(engine, breaks, times, series, batch))
             advance(self.time - before)

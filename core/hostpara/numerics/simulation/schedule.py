@@ -45,8 +45,8 @@ def stops(times: Floats, start: float, end: float) -> Floats:
     """The distinct times after `start`, in order, up to and including `end`."""
     inner = np.sort(times[(times > start + slack(start)) & (times < end - slack(end))])
     if len(inner) > 1:
-        inner = inner[np.append(True, np.diff(inner) > 1e-12 * np.abs(inner[1:]))]
-    return np.append(inner, end)
+        inner[1:][inner[1:] - inner[:-1] <= 1e-12 * np.abs(inner[1:])] = np.nan
+    return np.concatenate([inner[inner < end], [end]])
 
 
 def releases_within(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from hostpara.numerics.simulation.compiling import compiled, inlined
+from hostpara.numerics.simulation.compiling import compiled, inlined, unrolled
 from hostpara.numerics.simulation.distant import keep_up
 from hostpara.numerics.simulation.engine import (
     LANES,
@@ -18,18 +18,21 @@ from hostpara.numerics.simulation.engine import (
     Engine,
 )
 from hostpara.numerics.simulation.history import look_back, past_of, predict, record, rise
-from hostpara.numerics.simulation.lanes import at_least, load, size, spread, store, total
+from hostpara.numerics.simulation.lanes import at_least, load, size, spread, store, total, weighing
 from hostpara.numerics.simulation.quadrature import convolve
 from hostpara.numerics.simulation.rates import probe, start_afresh, take_stages
 from hostpara.numerics.simulation.tableau import (
+    CONSTANT,
     DENSE,
     END,
-    ERROR_3,
-    ERROR_5,
+    FIFTH,
     INTERPOLATE,
     LATE,
+    OUTCOMES,
+    RESULT,
     SAMPLES,
-    WEIGHTS,
+    THIRD,
+    TOP,
 )
 
 #: Below this a density is zero, which spares the processor its slow subnormal numbers.
@@ -48,6 +51,8 @@ _SETTLED = 0.2  # the change in a pass, as a share of the tolerance, at which pa
 # It fails if a burst of outflow fell between the stages.
 _AUDIT = 20.0
 _DRIFT = 30.0  # times the tolerance, by which a balance may be off before it is found anew
+
+_outcome = weighing(OUTCOMES)
 
 
 @inlined
@@ -93,21 +98,17 @@ def attempt(engine: Engine) -> tuple[float, int]:
     return (math.nan if math.isnan(change) else 100.0), _MOST_PASSES
 
 
-@inlined
+@unrolled
 def _fit_curves(engine: Engine) -> None:
     control, outputs, y = engine.control[0], engine.outputs, engine.y
     step, slopes = control.step, control.slopes
     for at in range(0, len(y), LANES):
-        change = WEIGHTS[END, 0] * load(outputs, (0, slopes + at))
-        for stage in range(LATE, END):
-            change += WEIGHTS[END, stage] * load(outputs, (stage, slopes + at))
-        store(engine.end, at, load(y, at) + step * change)
+        store(engine.end, at, load(y, at) + step * _outcome(RESULT, outputs, slopes + at))
     for at in range(control.used):
         terms = outputs[0, slopes + at] * load(DENSE, (0, 0))
         for stage in range(LATE, SLOPES):
             terms += outputs[stage, slopes + at] * load(DENSE, (stage, 0))
-        store(engine.curves, (at, 0), step * terms)
-        engine.curves[at, 0] = y[at]
+        store(engine.curves, (at, 0), step * terms + y[at] * load(CONSTANT, 0))
 
 
 @inlined
@@ -160,22 +161,17 @@ def _error(engine: Engine) -> float:
     control, outputs = engine.control[0], engine.outputs
     fifths = thirds = tops = spread(0.0)
     for at in range(0, len(engine.y), LANES):
-        slopes = load(outputs, (0, control.slopes + at))
-        fifth, third = ERROR_5[0] * slopes, ERROR_3[0] * slopes
-        top = DENSE[0, TERMS - 1] * slopes
-        for stage in range(LATE, SLOPES):
-            slopes = load(outputs, (stage, control.slopes + at))
-            fifth, third = fifth + ERROR_5[stage] * slopes, third + ERROR_3[stage] * slopes
-            top += DENSE[stage, TERMS - 1] * slopes
-        weight = control.step / load(engine.scales, at)
-        fifth, third, top = weight * fifth, weight * third, weight * top
+        weight, column = control.step / load(engine.scales, at), control.slopes + at
+        fifth = weight * _outcome(FIFTH, outputs, column)
+        third = weight * _outcome(THIRD, outputs, column)
+        top = weight * _outcome(TOP, outputs, column)
         fifths, thirds, tops = fifths + fifth * fifth, thirds + third * third, tops + top * top
     dense = total(tops)
     for k in range(len(engine.passages)):
         term = past_of(engine, control.head, k).inflow[TERMS - 1]
         dense += (0.1 * control.step * term / engine.passages[k].scale) ** 2
-    ends = total(fifths) / math.sqrt(total(fifths + 0.01 * thirds) + 1e-300)
-    return (ends + _DENSE_ERROR * math.sqrt(dense)) / control.rtol
+    ends = total(fifths) ** 2 / (total(fifths + 0.01 * thirds) + 1e-300)
+    return math.sqrt(ends + _DENSE_ERROR**2 * dense) * (1 / control.rtol)
 
 
 @inlined

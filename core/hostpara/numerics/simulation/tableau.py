@@ -9,9 +9,9 @@ from scipy.integrate import DOP853
 from hostpara.numerics.simulation.engine import LANES, MOMENTS, SLOPES, STAGES, TERMS
 
 END = 12  # the stage at the end of the step
-LATE = 5  # the result gives no weight to the stages between the first and this one
+LATE = 5  # the dense output gives no weight to the stages between the first and this one
 
-ERROR_5, ERROR_3 = (np.pad(row, (0, SLOPES - END - 1)) for row in (DOP853.E5, DOP853.E3))
+_ERROR_5, _ERROR_3 = (np.pad(row, (0, SLOPES - END - 1)) for row in (DOP853.E5, DOP853.E3))
 
 
 def _dense_weights() -> np.ndarray:
@@ -27,18 +27,19 @@ DENSE = _dense_weights()
 
 # The derivative of the dense output would amplify noise from one delay to the next. An inflow is
 # interpolated instead, from the stages that are accurate in themselves and three more between them.
-# Two of those fall on moments that the step visits anyway.
-_SAMPLED = np.array([DOP853.C[5], DOP853.C[9], 0.93])
+# Two of those fall on moments that the step visits anyway; one near the end keeps noise down.
+_SAMPLED = np.array([DOP853.C[5], DOP853.C[9], 0.96])
 
-#: Stage s is at the share NODES[s] of the step, and weighs the earlier slopes by WEIGHTS[s]. Apart
-#: from the first, those from FIRST_USED[s] up to LAST_USED[s] are the ones that count.
+#: Stage s is at the share NODES[s] of the step, and weighs the earlier slopes by WEIGHTS[s].
 NODES = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA, _SAMPLED])
 WEIGHTS = np.zeros((STAGES, SLOPES))
 WEIGHTS[:END, :END], WEIGHTS[END, :END] = DOP853.A, DOP853.B
 WEIGHTS[END + 1 : SLOPES] = DOP853.A_EXTRA
 WEIGHTS[SLOPES:] = np.vander(_SAMPLED, TERMS, increasing=True) @ DENSE.T
-FIRST_USED = 1 + (WEIGHTS[:, 1:] != 0).argmax(axis=1)
-LAST_USED = np.minimum(np.arange(STAGES), SLOPES)
+
+#: The weights for the step's result, its errors of order 5 and 3, and its dense output's top term.
+OUTCOMES = np.array([WEIGHTS[END], _ERROR_5, _ERROR_3, DENSE[:, -1]])
+RESULT, FIFTH, THIRD, TOP = range(4)
 
 #: The moments of the step in order, as shares of it; and each stage's place among them.
 SHARES = np.unique(NODES)
@@ -57,8 +58,11 @@ GAUSS = np.array(legendre.leggauss(LANES)) / 2 + [[0.5], [0]]
 SAMPLES = (1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2
 INTERPOLATE = np.ascontiguousarray(np.linalg.inv(np.vander(SAMPLES, increasing=True)).T)
 
+#: The polynomials 1 and x.
+CONSTANT, LINEAR = np.eye(TERMS)[:2]
+
 #: What each power adds to a polynomial's mean over the step, and to its slope at the end.
-MEANS, END_SLOPES = 1 / np.arange(1.0, TERMS + 1), np.arange(float(TERMS))
+MEANS, POWERS = 1 / np.arange(1.0, TERMS + 1), np.arange(float(TERMS))
 #: What each power adds to each coefficient about the end of the step.
 ABOUT_END = np.array(
     [np.pad((Polynomial([1, 1]) ** n).coef, (0, TERMS - 1 - n)) for n in range(TERMS)]

@@ -31,11 +31,7 @@ class Trajectory:
     unbounded: bool = False
 
 
-def reason_for(
-    status: Status, system: System, densities: NDArray[np.float64], control: Any
-) -> str | None:
-    if status is Status.ARRIVED:
-        return None
+def reason_for(status: Status, system: System, densities: NDArray[np.float64], control: Any) -> str:
     names, stopped = density_names(system), f"The run stopped at t = {control['time']:.6g}"
     largest = max(system.stages, key=lambda name: densities[names.index(name)])
     size = f"{largest} = {densities[names.index(largest)]:.3g}"
