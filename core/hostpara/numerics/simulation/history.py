@@ -5,14 +5,23 @@ from __future__ import annotations
 from typing import Any
 
 from hostpara.numerics.simulation.compiling import compiled, inlined, unrolled
-from hostpara.numerics.simulation.engine import FIRST_LOSS, INFLOW, LANES, LOSS, PACE, TERMS, Engine
+from hostpara.numerics.simulation.engine import (
+    FIRST_LOSS,
+    INFLOW,
+    LANES,
+    LOSS,
+    PACE,
+    STAGES,
+    TERMS,
+    Engine,
+)
 from hostpara.numerics.simulation.lanes import at_least, exp, load, spread, store, where_below
 from hostpara.numerics.simulation.tableau import (
     ABOUT_END,
     CONSTANT,
-    END,
-    FROM_SAMPLES,
     GAUSS,
+    INFLOW_TERMS,
+    LATE,
     LINEAR,
 )
 
@@ -150,8 +159,8 @@ def record(engine: Engine) -> None:
     for k in range(len(engine.passages)):
         passage, now = engine.passages[k], past_of(engine, engine.control[0].head, k)
         first, terms = engine.outputs[0, k], spread(0.0)
-        for at in range(TERMS - 1):
-            terms += (engine.outputs[END + at, k] - first) * load(FROM_SAMPLES, (at, 0))
+        for stage in range(LATE, STAGES):
+            terms += (engine.outputs[stage, k] - first) * load(INFLOW_TERMS, (stage, 0))
         _replace_rise(now.inflow, terms)
         if passage.loss >= 0:
             _replace_rise(now.loss, load(engine.curves, (passage.loss, 0)))

@@ -45,11 +45,22 @@ RESULT, FIFTH, THIRD, TOP = range(4)
 SHARES = np.unique(NODES)
 MOMENT = np.append(np.searchsorted(SHARES, NODES), MOMENTS)
 
-#: What an inflow's change since the start, at each stage from END, adds to each power.
-FROM_SAMPLES = np.ascontiguousarray(
-    np.linalg.inv(np.vander(np.append(0, NODES[END:]), increasing=True)).T[1:]
-)
-FROM_SAMPLES[:, 0] = 0
+#: What each power adds to a polynomial's mean over the step, and to its slope at the end.
+MEANS, POWERS = 1 / np.arange(1.0, TERMS + 1), np.arange(float(TERMS))
+
+
+def _inflow_terms() -> np.ndarray:
+    terms = np.zeros((STAGES, TERMS))
+    terms[END:, 1:] = np.linalg.inv(np.vander(NODES[END:], TERMS, increasing=True)[:, 1:]).T
+    # A parabola is added, so that the history holds just as many as the step let in. Otherwise the
+    # small difference makes cycles drift in phase.
+    missing = np.pad(DOP853.B, (0, STAGES - END)) - terms @ MEANS
+    terms[:, 1:3] += np.outer(missing, [6, -6])
+    return terms
+
+
+#: What an inflow's change since the start of the step, at each stage, adds to each power.
+INFLOW_TERMS = _inflow_terms()
 
 #: Gauss's points between 0 and 1, and their weights.
 GAUSS = np.array(legendre.leggauss(LANES)) / 2 + [[0.5], [0]]
@@ -61,8 +72,6 @@ INTERPOLATE = np.ascontiguousarray(np.linalg.inv(np.vander(SAMPLES, increasing=T
 #: The polynomials 1 and x.
 CONSTANT, LINEAR = np.eye(TERMS)[:2]
 
-#: What each power adds to a polynomial's mean over the step, and to its slope at the end.
-MEANS, POWERS = 1 / np.arange(1.0, TERMS + 1), np.arange(float(TERMS))
 #: What each power adds to each coefficient about the end of the step.
 ABOUT_END = np.array(
     [np.pad((Polynomial([1, 1]) ** n).coef, (0, TERMS - 1 - n)) for n in range(TERMS)]
