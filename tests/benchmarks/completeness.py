@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from timing import heading, row
 
 from hostpara.numerics.equilibria import find_equilibria
 from hostpara.numerics.workers import map_in_order
@@ -25,13 +26,9 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     rows = np.array(list(map_in_order(compare, range(count))))
     wrong = np.flatnonzero(rows[:, 0] != rows[:, 1])
-    print("| Measure | Result | Target | |\n| --- | --- | --- | --- |")
-    print(
-        f"| Sets with an equilibrium missed or invented, of {count} "
-        f"({rows[:, 0].sum():.0f} equilibria) | {len(wrong)} | 0 | "
-        f"{f'missed: seeds {wrong.tolist()}' if len(wrong) else 'met'} |"
-    )
+    heading()
+    measure = f"Misses among {count:,} sets with {rows[:, 0].sum():,.0f} coexistence equilibria"
+    row(measure, f"seeds {wrong.tolist()}" if len(wrong) else "none", "none", not len(wrong))
     away, near = rows[::2, 2].max(), rows[1::2, 2].max()
-    verdict = "met" if away < 1e-9 else "missed"
-    print(f"| Largest relative error away from folds | {away:.1e} | 1e-9 | {verdict} |")
-    print(f"| Largest relative error near folds | {near:.1e} | | |")
+    row("Largest relative error away from folds", f"{away:.1e}", "1e-9", away < 1e-9)
+    row("Largest relative error near folds", f"{near:.1e}")
