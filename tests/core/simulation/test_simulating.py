@@ -269,7 +269,8 @@ def test_a_release_into_a_stage_leaves_as_its_kernel_says(text, pace):
 
 
 @pytest.mark.parametrize(
-    "text", ["fixed(1)", "erlang(3, 3)", "gamma(2.5, 2.5)", "uniform(0.5, 1.5)"]
+    "text",
+    ["fixed(1)", "erlang(3, 3)", "gamma(2.5, 2.5)", "uniform(0.5, 1.5)", "two_point(0, 1, 0.3)"],
 )
 def test_a_pace_that_stops_in_winter(text):
     adult = hp.Adult("A", fecundity="1/A")
@@ -344,3 +345,39 @@ def test_quadrature_over_a_long_past_agrees_with_a_chain(fast, pace):
         return table(fly(young, adult), initial={"A": 1 / fast}, end=12, points=25, rtol=1e-9)
 
     assert error(run("5 + 1e-12"), run(5)) < 3e-8
+
+
+@pytest.mark.parametrize("time", [0, 3.7])
+@pytest.mark.parametrize("pace", [None, "2 + sin(t)"])
+@pytest.mark.parametrize("text", ["fixed(1e-5)", "gamma(3.5, mean=1e-6)", "uniform(1e-4, 2e-4)"])
+def test_a_release_into_a_very_short_stage_is_not_stepped_over(text, pace, time):
+    model = released("J", [hp.Juvenile("J", text, pace=pace), hp.Adult("A")], time)
+    assert table(model, initial={"A": 0}, end=10, points=2)[:, -1] == pytest.approx(
+        [0, 5], abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("history", ["constant", "empty"])
+@pytest.mark.parametrize("text", ["weibull(3, 1)", "lognormal(1, 0.9)", "reflected_gamma(2, 2, 2)"])
+def test_the_last_survivors_in_a_kernels_tail_do_not_stall_the_run(text, history):
+    model = fly(hp.Juvenile("J", "fixed(1)"), hp.Adult("A", mortality=0.1, delay=text))
+    run = Simulation(model.bind(), {"A": 1}, history=history).advance([300], most_steps=1000)
+    assert (run.failure, run.series["A"][0], run.doubts) == (None, 0, ())
+
+
+@pytest.mark.parametrize("duration", [1e-5, 1e-7, 1e-9])
+def test_a_burst_too_brief_to_follow_is_never_lost_in_silence(duration):
+    stages = [hp.Juvenile("J", f"fixed({duration})", pace="2 + sin(t)"), hp.Adult("A")]
+    run = hp.run(released("J", stages, 700), "simulate", initial={"A": 0}, end=701)
+    assert run.failure() or run.notes() or run.series["A"][-1] == pytest.approx(5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text", ["gamma(2.5, mean=1e-6)", "gamma(2.5, mean=1e-6, shift=1e-6)", "lognormal(1e-7, 0.7)"]
+)
+def test_a_tiny_spread_duration_beside_a_long_one(text):
+    def run(kernel):
+        bound = BRIGGS.with_parameters(w_E=kernel, w_L="lognormal(4, 0.5)", rho=5).bind()
+        return Simulation(bound, {"A": 1, "Q": 5}, rtol=1e-9).advance([10], most_steps=3000)
+
+    assert run(text).series["A"] == pytest.approx(run("fixed(0)").series["A"], rel=1e-5)

@@ -135,16 +135,19 @@ def _blank(
 
 def _passages(system: System, kernels: Sequence[Realised], paced: tuple[bool, ...]) -> NDArray[Any]:
     states, count = len(system.states), len(system.passages)
-    rows, panel = [], 0
     place = {total: at for at, total in enumerate(totals(system, paced), start=states + count)}
-    for k, (passage, kernel) in enumerate(zip(system.passages, kernels, strict=True)):
+    rows, panel = np.zeros(count, e.PASSAGE), 0
+    for k, (row, passage, kernel) in enumerate(zip(rows, system.passages, kernels, strict=True)):
+        row["held"], row["span"], row["waiting"] = kernel.held, kernel.span, states + k
+        row["mean"] = min(kernel.mean, kernel.span)
+        for kind in ("loss", "spared", "clock"):
+            row[kind] = place.get((kind, k), -1)
         species = passage.species
-        group = len(system.species) + k if species is None else system.species.index(species)
-        kinds = (species is None, group)
-        panels = (panel, panel + kernel.first_density, panel := panel + len(kernel.panels))
-        places = (states + k, *(place.get((kind, k), -1) for kind in ("loss", "spared", "clock")))
-        rows.append((0, kernel.held, kernel.span, 0, 0, *places, *kinds, *panels, 0))
-    return np.array(rows, e.PASSAGE)
+        row["signed"] = species is None
+        row["group"] = len(system.species) + k if species is None else system.species.index(species)
+        row["first_panel"], row["first_density"] = panel, panel + kernel.first_density
+        row["last_panel"] = panel = panel + len(kernel.panels)
+    return rows
 
 
 def _control(system: System, kernels: Sequence[Realised], rtol: float) -> NDArray[Any]:

@@ -66,9 +66,10 @@ CONTROL = _record(
 # `held` is the share of the inflow that waits, and `span` the longest wait. Panels from
 # `first_panel` to `last_panel` give the survival function, and those from `first_density` on also a
 # density. `drift` bounds the error in the number waiting. A `brief` wait is found by quadrature
-# instead. `lagged` is who finishes a fixed lag, at each moment.
+# instead. `lagged` is who finishes a fixed lag, at each moment. `gap` is by how much the step's
+# balance missed the integral. `mean` is the mean duration.
 PASSAGE = _record(
-    "held span drift scale",
+    "held span mean drift scale gap worst_gap",
     "waiting loss spared clock signed group first_panel first_density last_panel brief",
     lagged=MOMENTS + LANES,
 )
@@ -81,8 +82,8 @@ PART = _record(
 
 # Ages from `low` to `high`, with polynomials in a variable that runs from -1 to 1 between them. It
 # is `fixed` if it holds those who wait out a fixed lag. `cursor` is the step last found there.
-# `young` weighs the Gauss points of all ages up to `high`, where the density starts at age 0.
-# A step no longer than `joins_low` or `joins_high` need not be split at that end.
+# `young` weighs the Gauss points of all ages up to `high`, where the density starts at age 0. A
+# step no longer than `joins_low` or `joins_high` need not be split at that end.
 PANEL = _record(
     "low high joins_low joins_high", "fixed cursor", terms=(2, PANEL_TERMS), young=LANES
 )

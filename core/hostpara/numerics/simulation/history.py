@@ -184,6 +184,7 @@ def close_step(engine: Engine, end: float) -> None:
         following.clock[0] = past.clock[0] + rise(past.clock, 1.0) if passage.clock >= 0 else end
         if passage.first_density < passage.last_panel:
             gather(past, control.step)
+            passage.worst_gap = max(passage.worst_gap, passage.gap)
     control.head += 1
     span_of(engine, control.head).start = control.time = end
     while control.tail < control.head - 1 and _forgotten(engine, control.tail):

@@ -12,7 +12,7 @@ from hostpara.numerics.simulation.compiling import (
     inlined,
 )
 from hostpara.numerics.simulation.engine import INFLOW, PACE, Engine, Status
-from hostpara.numerics.simulation.history import close_step
+from hostpara.numerics.simulation.history import close_step, past_of
 from hostpara.numerics.simulation.rates import call_model, set_time, start_afresh
 from hostpara.numerics.simulation.references import by_reference
 from hostpara.numerics.simulation.reporting import report
@@ -25,6 +25,7 @@ UNBOUNDED = 1e140
 _SHORTEST = 1e-14  # a step, relative to the time; across a jump one this short is taken anyway
 _MOST_TINY_STEPS = 300
 _MOST_AUDITS = 12  # failed in a row, after which the mismatch is taken for the quadrature's own
+_NOISE = 3.0  # a smaller mismatch that a shorter step does not cure is round-off
 _WORTH_OVERLAP = 3.0  # a step must exceed the shortest lag by this factor to repay its passes
 _SAFETY, _MOST_GROWTH = 0.8, 6.0
 
@@ -40,7 +41,7 @@ def _integrate(engine: Engine, breaks: Any, times: Any, series: Any, most_steps:
             break
         room = breaks[control.next_break] - control.time
         shortest = _SHORTEST * abs(control.time) + 1e-200
-        step = max(wanted, shortest)
+        step = max(min(wanted, _while_pulses_leave(engine)), shortest)
         if control.shortest_lag < step < _WORTH_OVERLAP * control.shortest_lag:
             step = control.shortest_lag
         landing = room <= step * (1 + 1e-9)
@@ -49,8 +50,9 @@ def _integrate(engine: Engine, breaks: Any, times: Any, series: Any, most_steps:
         error, passes = attempt(engine)
         forced = control.step <= shortest and careful
         if error <= 1 or (forced and error < math.inf):
-            audits = audits + 1 if anchor(engine, min(error, 1.0)) > 1 else 0
-            if 0 < audits <= _MOST_AUDITS and not forced:
+            mismatch = anchor(engine, min(error, 1.0))
+            audits = audits + 1 if mismatch > 1 else 0
+            if 0 < audits <= (_MOST_AUDITS if mismatch > _NOISE else 1) and not forced:
                 error = 100.0
         if not (error <= 1 or (forced and error < math.inf)):
             if forced:
@@ -63,6 +65,7 @@ def _integrate(engine: Engine, breaks: Any, times: Any, series: Any, most_steps:
         close_step(engine, end)
         move_on(engine)
         control.accepted += 1
+        audits = 0
         growth = min(_growth(control, error), _MOST_GROWTH if passes < 5 else 1.0)
         wanted = max(control.step * growth, wanted * (control.step < step and growth > 1))
         control.fresh |= landing
@@ -74,6 +77,20 @@ def _integrate(engine: Engine, breaks: Any, times: Any, series: Any, most_steps:
             break
     control.step = wanted
     return status
+
+
+@inlined
+def _while_pulses_leave(engine: Engine) -> float:
+    """The longest step that cannot pass over a pulse's whole exit from a short stage."""
+    longest = math.inf
+    for number in range(len(engine.pulses)):
+        pulse = engine.pulses[number]
+        k, passage = pulse.passage, engine.passages[pulse.passage]
+        age = past_of(engine, engine.control[0].head, k).clock[0] - pulse.clock
+        if passage.first_density < passage.last_panel and age < passage.span:
+            pace = engine.outputs[0, PACE * len(engine.passages) + k]
+            longest = min(longest, passage.mean / pace) if pace > 0 else longest
+    return longest
 
 
 @inlined

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 from typing import NamedTuple
 
-from hostpara.describe.formula import ONE, TIME, Formula, substitute, symbol
+from hostpara.describe.formula import ONE, TIME, ZERO, Formula, substitute, symbol
 from hostpara.describe.system import Passage, System
 from hostpara.numerics.simulation.compiling import addresses
 from hostpara.numerics.simulation.engine import PASSAGE_INPUTS
@@ -62,17 +62,19 @@ def model_code(system: System, paced: tuple[bool, ...]) -> ModelCode:
     def own(block: str, passage: Passage) -> Formula:
         return symbol(f"{block} {passage.name}")
 
-    lagged = [
-        own("lagged", p) * (1 + own("spared", p) if ("spared", k) in summed else ONE)
-        for k, p in enumerate(passages)
-    ]
+    # A passage with a pace has no fixed lags. Its `lagged` input is for those who take no time.
+    lagged, at_once = [], []
+    for k, p in enumerate(passages):
+        flow = own("lagged", p) * (1 + own("spared", p) if ("spared", k) in summed else ONE)
+        lagged.append(ZERO if paced[k] else flow)
+        at_once.append(flow if paced[k] else ZERO)
     known = {p.name: own("waiting", p) + own("chained", p) for p in passages}
     known |= {p.outflow: flow + own("outflow", p) for p, flow in zip(passages, lagged, strict=True)}
     paces = [
         substitute(p.pace, known) if p.pace and varies else ONE
         for p, varies in zip(passages, paced, strict=True)
     ]
-    known |= {p.outflow: pace * known[p.outflow] for p, pace in zip(passages, paces, strict=True)}
+    known |= {p.outflow: paces[k] * known[p.outflow] + at_once[k] for k, p in enumerate(passages)}
     inflows, losses = (
         [substitute(getattr(p, rate), known) for p in passages] for rate in ("inflow", "loss")
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
@@ -12,7 +13,7 @@ from hostpara.describe.system import System
 from hostpara.errors import ComputationError, InputError
 from hostpara.numerics.simulation import loops
 from hostpara.numerics.simulation.engine import Engine, Status
-from hostpara.numerics.simulation.resting import DAMPING, VALUE
+from hostpara.numerics.simulation.resting import DAMPING, PIECES_APART, VALUE
 
 Past: TypeAlias = Callable[[float], Mapping[str, float]]
 
@@ -27,8 +28,9 @@ def stand(engine: Engine, system: System, adults: Mapping[str, float]) -> None:
     given = np.array([adults.get(p.name, 0.0) if p.adult else np.nan for p in system.passages])
     levels = np.zeros((3, 3 * len(given)))
     levels[DAMPING] = levels[VALUE, len(given) : 2 * len(given)] = 1
-    engine.control["head"] = 1
-    engine.steps["start"][1] = engine.history["clock"][1, :, 0] = engine.control[0]["time"]
+    spans = [span for span in engine.passages["span"].tolist() if span] or [1.0]
+    head = engine.control["head"] = 1 + min(int(math.log(max(spans) / min(spans), PIECES_APART)), 5)
+    engine.steps["start"][head] = engine.history["clock"][head, :, 0] = engine.control[0]["time"]
     status = loops.settle(engine, given, levels)
     if status != Status.ARRIVED:
         causes = {

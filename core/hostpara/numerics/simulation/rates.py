@@ -194,7 +194,8 @@ def _pass_at_once(engine: Engine, row: int) -> None:
         part = engine.parts[number]
         if part.lag == 0 and part.length == 0:
             arriving = part.weight * engine.outputs[row, part.passage]
-            engine.inputs[OUTFLOW * len(engine.passages) + part.passage] += arriving - part.arriving
+            block = LAGGED if engine.passages[part.passage].clock >= 0 else OUTFLOW
+            engine.inputs[block * len(engine.passages) + part.passage] += arriving - part.arriving
             part.arriving = arriving
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -20,6 +21,8 @@ from hostpara.numerics.simulation.tableau import GAUSS
 # either limit, quadrature is cheaper.
 _LONGEST_CHAIN = 60
 _MOST_CHAIN_STEPS = 3e5
+_FASTEST_PACED = 1e4  # a pace is not known beforehand, but is seldom far above 1
+_QUADRATURE_COST = 100  # of a step, against one with chains alone
 _TAIL = 1e-5  # of the tolerance: the share of individuals whose long durations are cut off
 # Under a varying pace, those who entered while development stood still all leave at once. A fixed
 # duration is spread by this times the root of the tolerance, which makes that a finite rate; the
@@ -44,28 +47,42 @@ class Realised:
     first_density: int
     held: float
     span: float
+    mean: float
     #: The ages at which the outflow of a pulse jumps.
     corners: tuple[float, ...]
 
 
-def chain_limit(horizon: float) -> float:
-    """The fastest rate worth a chain; a power of ten, so that similar runs share kernels."""
-    return 10.0 ** math.ceil(math.log10(_MOST_CHAIN_STEPS / max(horizon, 1e-300)))
+def realise_all(
+    kernels: Sequence[Mixture | Tabulated], paced: Sequence[bool], rtol: float, horizon: float
+) -> list[Realised]:
+    """The cheapest form of each kernel for a run of about this length."""
+
+    def with_chains_to(rate: float) -> list[Realised]:
+        fastest = 10.0 ** math.ceil(math.log10(rate))  # so that similar runs share their kernels
+        return [_realise(*pair, rtol, fastest) for pair in zip(kernels, paced, strict=True)]
+
+    fastest = _MOST_CHAIN_STEPS / max(horizon, 1e-300)
+    found = with_chains_to(fastest)
+    if any(kernel.first_density < len(kernel.panels) for kernel in found):
+        usual = _LONGEST_CHAIN / max(kernel.moment(1) for kernel in kernels)
+        return with_chains_to(min(fastest, max(fastest / _QUADRATURE_COST, usual)))
+    return found
 
 
 @functools.lru_cache(maxsize=256)
-def realise(kernel: Mixture | Tabulated, paced: bool, rtol: float, fastest: float) -> Realised:
+def _realise(kernel: Mixture | Tabulated, paced: bool, rtol: float, fastest: float) -> Realised:
     parts: list[Part] = []
     tables = [(1.0, kernel)] if isinstance(kernel, Tabulated) else []
     if isinstance(kernel, Mixture):
         columns = (kernel.weights, kernel.shifts, kernel.shapes, kernel.rates)
         for weight, shift, shape, rate in zip(*(c.tolist() for c in columns), strict=True):
-            chain = shape % 1 == 0 and shape <= _LONGEST_CHAIN and (paced or rate <= fastest)
-            if (shape == 0 or chain) and not (paced and (shift > 0 or shape == 0)):
+            affordable = rate <= max(fastest, _FASTEST_PACED * paced)
+            chain = shape % 1 == 0 and shape <= _LONGEST_CHAIN and affordable
+            if (shape == 0 or chain) and not (paced and shift > 0):
                 parts.append(Part(weight, shift, int(shape), rate if shape else 0.0))
             elif shape == 0:
-                spread = _SPREAD * math.sqrt(rtol) * (shift or kernel.moment(1))
-                edges = max(shift - spread, 0) + np.array([0, 2 * spread])
+                spread = _SPREAD * math.sqrt(rtol) * shift
+                edges = shift + np.array([-spread, spread])
                 tables.append((weight, Tabulated(edges, np.array([[0.5 / spread]]))))
             else:
                 tables.append((weight, _gamma_table(shape, rate, shift)))
@@ -85,6 +102,7 @@ def realise(kernel: Mixture | Tabulated, paced: bool, rtol: float, fastest: floa
         first_density=len(waits),
         held=sum(part.weight for part in parts if part.lag > 0) + sum(w for w, _ in tables),
         span=float(panels["high"].max(initial=0)),
+        mean=kernel.moment(1),
         corners=tuple({*(part.lag for part in parts), *map(float, ends)} - {0.0}),
     )
 
@@ -117,7 +135,7 @@ def _panels(weight: float, table: Tabulated, tail: float) -> NDArray[Any]:
     after = np.append(np.cumsum((table.coefficients[:, 0] * widths)[::-1])[::-1][1:], 0.0)
     count = int(np.argmax(after <= tail)) + 1
     survival = -legendre.legint(table.coefficients, lbnd=1, axis=1) * widths[:, None] / 2
-    survival[:, 0] += after
+    survival[:, 0] += after - after[count - 1]  # so that nobody is left at the cut
     panels = np.zeros(count, PANEL)
     panels["low"], panels["high"] = table.edges[:count], table.edges[1 : count + 1]
     for kind, series in ((DENSITY, table.coefficients), (SURVIVAL, survival)):

@@ -15,13 +15,17 @@ _MOST_ROUNDS = 5000
 _SETTLED = 1e-13
 _FADED = 40.0  # where development has stopped, the past goes back until survival is e^-40
 
+#: Each step of a constant past is this much shorter than the one before, so that round-off in a
+#: long stage's ages does not swamp a short stage's.
+PIECES_APART = 1000.0
+
 #: The rows of `levels`, each with every passage's inflow, then pace, then loss.
 VALUE, DAMPING, LAST_CHANGE = range(3)
 
 
 @inlined
 def settle_history(engine: Engine, given: Any, levels: Any) -> int:
-    """Make step 0 a past in which every passage has a constant inflow, loss and pace.
+    """Make the steps so far a past in which every passage has a constant inflow, loss and pace.
 
     Those depend on the juveniles that they produce, so they are iterated to a fixed point, each
     with its own damping. A passage with a `given` occupancy gets the inflow that sustains it.
@@ -64,14 +68,19 @@ def _fill(engine: Engine, values: Any) -> bool:
             return False
         reach = engine.passages[k].span / pace if pace > 0 else _FADED / loss if loss > 0 else 0.0
         length = max(length, 1.01 * reach)
-    span = engine.steps[0]
-    span.start, span.length, span.inverse = control.time - length, length, 1 / length
+    for step in range(control.head):
+        shorter = length / PIECES_APART if step + 1 < control.head else 0.0
+        span = engine.steps[step]
+        span.start, span.length = control.time - length, length - shorter
+        span.inverse = 1 / span.length
+        for k in range(count):
+            past, pace, loss = engine.history[step, k], values[count + k], values[2 * count + k]
+            past.inflow[0] = values[k]
+            past.loss[0], past.loss[1] = -loss * length, loss * span.length
+            past.clock[0], past.clock[1] = control.time - pace * length, pace * span.length
+            gather(past, span.length)
+        length = shorter
     for k in range(count):
-        past, pace, loss = engine.history[0, k], values[count + k], values[2 * count + k]
-        past.inflow[0] = values[k]
-        past.loss[0], past.loss[1] = -loss * length, loss * length
-        past.clock[0], past.clock[1] = control.time - pace * length, pace * length
-        gather(past, length)
         engine.y[control.states + k] = convolve(engine, k, SURVIVAL, 0.0, 0.0, 0.0)
     for number in range(len(engine.parts)):
         part = engine.parts[number]

@@ -28,8 +28,8 @@ from hostpara.numerics.simulation.engine import LANES, RELEASED, Status
 from hostpara.numerics.simulation.generations import iterate
 from hostpara.numerics.simulation.model_code import first_variable, model_code
 from hostpara.numerics.simulation.past import Past, densities_at, sample_past, stand
-from hostpara.numerics.simulation.realising import chain_limit, realise
-from hostpara.numerics.simulation.trajectory import Trajectory, reason_for
+from hostpara.numerics.simulation.realising import realise_all
+from hostpara.numerics.simulation.trajectory import Trajectory, doubts_about, reason_for
 from hostpara.results.progress import Advance, progress
 
 Floats = NDArray[np.float64]
@@ -66,8 +66,7 @@ class Simulation:
             passage.pace is not None and kernel.moment(1) > 0
             for passage, kernel in zip(system.passages, bound.kernels, strict=True)
         )
-        pairs = zip(bound.kernels, self._paced, strict=True)
-        self._kernels = [realise(*pair, rtol, chain_limit(horizon)) for pair in pairs]
+        self._kernels = realise_all(bound.kernels, self._paced, rtol, horizon)
         self._spread_out = sum(k.first_density < len(k.panels) for k in self._kernels)
         self._code = model_code(system, self._paced)
         self._engine = assemble(bound, self._kernels, self._paced, rtol)
@@ -144,6 +143,7 @@ class Simulation:
         )
         self._started = True
         self._engine.tallies.fill((0.0, start, 0.0))
+        self._engine.passages["worst_gap"] = 0
         before = int(self._engine.control[0]["accepted"])
         with progress("Simulating", end - start) as advance:
             if system.discrete:
@@ -164,6 +164,7 @@ class Simulation:
             steps=int(control["accepted"]) - before,
             failure=self.failure,
             unbounded=status is Status.UNBOUNDED,
+            doubts=doubts_about(system, self._engine),
         )
 
     def _densities(self) -> Floats:

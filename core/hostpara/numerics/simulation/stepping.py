@@ -8,6 +8,7 @@ from hostpara.numerics.simulation.compiling import compiled, inlined, unrolled
 from hostpara.numerics.simulation.distant import keep_up
 from hostpara.numerics.simulation.engine import (
     LANES,
+    LEAVING,
     MOMENTS,
     PACE,
     PROBE,
@@ -50,6 +51,7 @@ _SETTLED = 0.2  # the change in a pass, as a share of the tolerance, at which pa
 # Quadrature and the balance must agree on a passage's content to this many times the tolerance.
 # It fails if a burst of outflow fell between the stages.
 _AUDIT = 20.0
+_AGE_ROUND_OFF = 2e-15  # of the total development
 _DRIFT = 30.0  # times the tolerance, by which a balance may be off before it is found anew
 
 _outcome = weighing(OUTCOMES)
@@ -66,7 +68,7 @@ def attempt(engine: Engine) -> tuple[float, int]:
     for k in range(count):
         passage = engine.passages[k]
         pace = engine.outputs[0, PACE * count + k] if passage.clock >= 0 else 1.0
-        brief = passage.held > 0 and control.step * pace > _BRIEF * passage.span
+        brief = passage.held > 0 and control.step * pace > _BRIEF * passage.mean
         control.fresh |= brief != passage.brief
         passage.brief = brief
     smooth = not control.fresh
@@ -137,7 +139,7 @@ def _set_scales(engine: Engine) -> None:
             if passage.spared >= 0:
                 scales[passage.spared] = 1.0 + abs(engine.end[passage.spared])
             if passage.clock >= 0:
-                scales[passage.clock] = 0.1 * passage.span
+                scales[passage.clock] = 0.1 * max(passage.span, abs(engine.end[passage.clock]))
 
 
 @inlined
@@ -190,7 +192,7 @@ def anchor(engine: Engine, error: float) -> float:
     control, mismatch = engine.control[0], 0.0
     for k in range(len(engine.passages)):
         passage = engine.passages[k]
-        at = passage.waiting
+        at, passage.gap = passage.waiting, 0.0
         if passage.brief:
             _interpolate(engine, k)
         elif passage.held:
@@ -201,7 +203,12 @@ def anchor(engine: Engine, error: float) -> float:
             if audited or passage.drift > _DRIFT * control.rtol * abs(engine.end[at]) + EXTINCT:
                 gap = _waiting_at(engine, k, 1.0) - engine.end[at]
                 if audited:
-                    mismatch = max(mismatch, abs(gap) / (_AUDIT * allowed))
+                    passage.gap = abs(gap)
+                    leaving = engine.inputs[LEAVING * len(engine.passages) + k]
+                    noise = _AGE_ROUND_OFF * abs(
+                        leaving * past_of(engine, control.head, k).clock[0]
+                    )
+                    mismatch = max(mismatch, abs(gap) / (_AUDIT * allowed + noise))
                 engine.end[at] += gap
                 engine.curves[at, 1] += gap
                 passage.drift = 0.0

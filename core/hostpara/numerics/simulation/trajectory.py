@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from hostpara.describe.system import System
 from hostpara.numerics.simulation.assembling import density_names
-from hostpara.numerics.simulation.engine import Status
+from hostpara.numerics.simulation.engine import Engine, Status
+
+_DOUBTFUL = 1000.0  # times the tolerance
 
 
 @attrs.frozen(eq=False)
@@ -29,6 +31,7 @@ class Trajectory:
     steps: int
     failure: str | None = None
     unbounded: bool = False
+    doubts: tuple[str, ...] = ()
 
 
 def reason_for(status: Status, system: System, densities: NDArray[np.float64], control: Any) -> str:
@@ -52,4 +55,16 @@ def reason_for(status: Status, system: System, densities: NDArray[np.float64], c
     return (
         f"{stopped}: its steps have shrunk to {control['step']:.2g} ({size}). Some rate is too "
         "fast for so long a run, or a density is running away. Slow that rate, or end sooner."
+    )
+
+
+def doubts_about(system: System, engine: Engine) -> tuple[str, ...]:
+    """Words for each passage that was left in a burst which no step could follow."""
+    gaps, peaks = engine.passages["worst_gap"], engine.tallies["peak"][len(system.states) :]
+    limit = _DOUBTFUL * float(engine.control[0]["rtol"])
+    return tuple(
+        f"{passage.name} was left faster than the steps could follow, so {gap / peak:.0e} of its "
+        "peak is unaccounted for. Give it a duration of 0, or a longer one."
+        for passage, gap, peak in zip(system.passages, gaps.tolist(), peaks.tolist(), strict=True)
+        if gap > limit * peak > 0
     )

@@ -80,6 +80,7 @@ class Simulate:
         notes += [
             f"{name}: {n}" for name in model.system.drivers for n in model.drivers[name].notes
         ]
+        notes += run.doubts
         if late := [release.stage for release in bound.releases if release.time > end]:
             notes.append(f"A release into {', '.join(late)} comes after the end of the run.")
         numbers = run.time, run.series, run.peak, run.peak_time, run.integral
