@@ -105,6 +105,16 @@ def long_runs():
     row("The same: memory held by the run", f"{long / short:.2f}×", "1×", long < 1.01 * short)
 
 
+def stiff():
+    for measure, model, end in [
+        ("B with `d_A` = 0.001, to time 20,000", B.with_parameters(d_A=0.001), 20_000),
+        ("B with `d_E` = 1e4, to time 100", B.with_parameters(d_E=1e4), 100),
+    ]:
+        start = time.perf_counter()
+        hp.run(model, "simulate", initial={"A": 1, "P": 5, "Q": 5}, end=end)
+        row(measure, f"{time.perf_counter() - start:.1f} s")
+
+
 def seasonal():
     days = np.arange(3651)
     weather = np.random.default_rng(0).normal(14 - 10 * np.cos(2 * np.pi * days / 365), 3)
@@ -132,4 +142,5 @@ if __name__ == "__main__":
     beside_peers(dict(argument.split("=", 1) for argument in sys.argv[1:]))
     new_model()
     long_runs()
+    stiff()
     seasonal()

@@ -65,12 +65,13 @@ CONTROL = _record(
 # `waiting` and the totals `loss`, `spared` and `clock` are places among the variables, or -1.
 # `held` is the share of the inflow that waits, and `span` the longest wait. Panels from
 # `first_panel` to `last_panel` give the survival function, and those from `first_density` on also a
-# density. `drift` bounds the error in the number waiting. A `brief` wait is found by quadrature
-# instead. `lagged` is who finishes a fixed lag, at each moment. `gap` is by how much the step's
-# balance missed the integral. `mean` is the mean duration.
+# density. `drift` bounds the error in the number waiting, since the step at which it was
+# `anchored`. A `brief` wait is found by quadrature instead. `lagged` is who finishes a fixed lag,
+# at each moment. `gap` is by how much the step's balance missed the integral. `mean` is the mean
+# duration.
 PASSAGE = _record(
     "held span mean drift scale gap worst_gap",
-    "waiting loss spared clock signed group first_panel first_density last_panel brief",
+    "waiting loss spared clock signed group first_panel first_density last_panel brief anchored",
     lagged=MOMENTS + LANES,
 )
 

@@ -10,6 +10,7 @@ from hostpara.describe.system import System
 from hostpara.numerics.simulation.engine import PULSE, Engine
 from hostpara.numerics.simulation.schedule import slack
 
+_LONG_AGO = -(2**50)  # as a step's number
 _SMALLEST = 1e-280  # a pulse that dwindles below this ends, also in a loop of zero delays
 
 
@@ -52,6 +53,7 @@ def hand_on_due(engine: Engine, system: System) -> Engine:
                 engine.pulses[at]["served"] = max(engine.pulses[at]["served"], part["lag"])
                 engine.y[engine.passages[k]["waiting"]] -= part["weight"] * alive
                 engine.passages[k]["drift"] = math.inf  # take the remainder from its integral
+                engine.passages[k]["anchored"] = _LONG_AGO
                 engine = _hand_on(engine, system, part, alive)
     ages = [_totals(engine, pulse["passage"])[1] - pulse["clock"] for pulse in engine.pulses]
     return engine._replace(

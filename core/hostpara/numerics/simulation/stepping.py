@@ -53,6 +53,7 @@ _SETTLED = 0.2  # the change in a pass, as a share of the tolerance, at which pa
 _AUDIT = 20.0
 _AGE_ROUND_OFF = 2e-15  # of the total development
 _DRIFT = 30.0  # times the tolerance, by which a balance may be off before it is found anew
+_STEPS_PER_STEP = 16  # that such integrals may cover, on average
 
 _outcome = weighing(OUTCOMES)
 
@@ -200,7 +201,10 @@ def anchor(engine: Engine, error: float) -> float:
             kept = 1 / (1 + max(past_of(engine, control.head, k).loss[1], 0.0))
             passage.drift = kept * passage.drift + (error + 1e-3) * allowed
             audited = passage.first_density < passage.last_panel
-            if audited or passage.drift > _DRIFT * control.rtol * abs(engine.end[at]) + EXTINCT:
+            due = passage.drift > _DRIFT * control.rtol * abs(engine.end[at]) + EXTINCT
+            # The integral covers every step of the wait, which in a stiff run are thousands.
+            waited = control.head - passage.anchored
+            if audited or (due and waited * _STEPS_PER_STEP * control.step > passage.span):
                 gap = _waiting_at(engine, k, 1.0) - engine.end[at]
                 if audited:
                     passage.gap = abs(gap)
@@ -211,7 +215,7 @@ def anchor(engine: Engine, error: float) -> float:
                     mismatch = max(mismatch, abs(gap) / (_AUDIT * allowed + noise))
                 engine.end[at] += gap
                 engine.curves[at, 1] += gap
-                passage.drift = 0.0
+                passage.drift, passage.anchored = 0.0, control.head
                 control.fresh |= abs(gap) > allowed
     return mismatch
 
