@@ -17,7 +17,7 @@ FEWEST_PANELS = 5  # enough for a sine wave to be right to 1e-11
 
 # A panel's left end and its Radau points. Collocation there damps stiff modes to a multiplier
 # near 0; at Gauss points they would show as spurious multipliers near 1 or -1.
-_POINTS = np.append(-1, np.append(legendre.legroots([0] * (DEGREE - 1) + [-1, 1])[:-1], 1))
+_POINTS = np.append(-1, np.append(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real[:-1], 1))
 #: From the values at those points to Chebyshev coefficients, derivatives, and the coefficients of
 #: the integral from the left end, all on a panel that runs from -1 to 1.
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE))
