@@ -113,3 +113,21 @@ def test_a_burst_too_brief_to_follow_is_never_lost_in_silence(duration):
     stages = [hp.Juvenile("J", f"fixed({duration})", pace="2 + sin(t)"), hp.Adult("A")]
     run = hp.run(released("J", stages, 700), "simulate", initial={"A": 0}, end=701)
     assert run.failure() or run.notes() or run.series["A"][-1] == pytest.approx(5, rel=1e-3)
+
+
+@pytest.mark.parametrize("stage", ["J", "A"])
+@pytest.mark.parametrize("before", [{"day": 99}, {"size": 0}, {"size": 2}, {}])
+def test_a_release_at_the_join_of_two_runs_is_made_once(before, stage):
+    community = hp.Community([hp.Species("fly", [hp.Juvenile("J", "fixed(1)"), hp.Adult("A")])])
+    model = hp.Model(community, {"day": 10, "size": 5}, releases=[hp.Release(stage, "day", "size")])
+    first = hp.run(model.with_parameters(before), "simulate", initial={"A": 0}, end=10)
+    assert table(model, start=first, end=20)[:, -1] == pytest.approx([0, 5])
+
+
+def test_a_constant_history_under_forcing_says_what_it_assumes():
+    model = fly(
+        hp.Juvenile("J", "fixed(1)", mortality=0.1, pace="max(0, sin(t))"),
+        hp.Adult("A", fecundity=1),
+    )
+    run = hp.run(model, "simulate", initial={"A": 1}, end=1)
+    assert (run.series["J"][0], "endless winter" in run.notes()[0]) == (pytest.approx(10), True)

@@ -1,5 +1,6 @@
 """Stiff runs, tiny delays, and runs that must stop."""
 
+import math
 import os
 import pickle
 import re
@@ -114,3 +115,18 @@ def test_a_tiny_spread_duration_beside_a_long_one(text):
         return Simulation(bound, {"A": 1, "Q": 5}, rtol=1e-9).advance([10], most_steps=3000)
 
     assert run(text).series["A"] == pytest.approx(run("fixed(0)").series["A"], rel=1e-5)
+
+
+@pytest.mark.parametrize("shape", [199, 201, 3e5, 1e8])
+def test_a_very_narrow_gamma(shape):
+    model = flow({"x": f"delayed(1, gamma({shape}, mean=2))"})
+    run = hp.run(model, "simulate", initial={"x": 0}, history="empty", end=4, points=3, rtol=1e-9)
+    excess = 2 / math.sqrt(2 * math.pi * shape)  # the mean of max(0, 2 - duration)
+    assert run.series["x"][1:] == pytest.approx([excess, 2], rel=1e-3)
+
+
+@pytest.mark.parametrize("text", ["gamma(80, mean=2)", "lognormal(2, 0.1)", "weibull(12, 2)"])
+def test_round_off_in_a_kernels_tail_is_not_a_negative_density(text):
+    model = flow({"x": f"delayed(1, {text})"})
+    found = table(model, initial={"x": 0}, history="empty", end=9, rtol=1e-9)
+    assert found[0, -1] == pytest.approx(9 - model.bind().kernels[0].moment(1))

@@ -118,7 +118,7 @@ def test_a_run_goes_on_from_another():
     first = pickle.loads(pickle.dumps(hp.run(H, "simulate", end=30, rtol=1e-10, **H_START)))
     for _ in range(2):
         assert error(table(H, start=first, end=60, points=2), whole[:, 1:]) < 1e-8
-    with pytest.raises(hp.InputError, match="not with other species, formulas or kernels"):
+    with pytest.raises(hp.InputError, match="another duration"):
         hp.run(H.with_parameters(T_L1=2), "simulate", start=first)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -34,6 +34,14 @@ class Bifurcation:
     frequency: float | None = None
     criticality: str | None = None
     lyapunov: float | None = None
+
+    @property
+    def present(self) -> tuple[str, ...]:
+        return self.equilibrium.present
+
+    @property
+    def state(self) -> Mapping[str, float]:
+        return self.equilibrium.state
 
 
 def bifurcation_at(steady: Steady, crossing: Crossing) -> Bifurcation:

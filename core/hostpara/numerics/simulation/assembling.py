@@ -120,6 +120,7 @@ def _blank(
         floors=floors,
         curves=np.zeros((size, e.TERMS)),
         scales=np.ones(size),
+        emerging=np.zeros(states, dtype=bool),
         counted=np.array(counted, dtype=np.int64),
         groups=np.array([groups[at] for at in counted], dtype=np.int64),
         sizes=np.zeros((2, len(system.species) + count)),

@@ -128,6 +128,7 @@ class Engine(NamedTuple):
     floors: NDArray[np.float64]  # by variable: the least value at which rates are evaluated
     curves: NDArray[np.float64]  # by variable: its polynomial over the step
     scales: NDArray[np.float64]  # by variable: the size against which its error is measured
+    emerging: NDArray[np.bool_]  # by state: whether it has come from zero, and is still minute
     counted: NDArray[np.int64]  # by variable: the density of which it is a part, or -1
     groups: NDArray[np.int64]  # by variable: its species, or its passage if it has none
     sizes: NDArray[np.float64]  # each group's size before this step, fading, and with it

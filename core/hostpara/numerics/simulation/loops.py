@@ -26,6 +26,7 @@ _SHORTEST = 1e-14  # a step, relative to the time; across a jump one this short 
 _MOST_TINY_STEPS = 300
 _MOST_AUDITS = 12  # failed in a row, after which the mismatch is taken for the quadrature's own
 _NOISE = 3.0  # a smaller mismatch that a shorter step does not cure is round-off
+_TABLE_NOISE = 1e-10  # of an inflow: by so much the far tail of a tabulated kernel can be negative
 _WORTH_OVERLAP = 3.0  # a step must exceed the shortest lag by this factor to repay its passes
 _SAFETY, _MOST_GROWTH = 0.8, 6.0
 
@@ -130,8 +131,11 @@ def _check(engine: Engine) -> int:
     for group in range(engine.sizes.shape[1]):
         if engine.sizes[1, group] > UNBOUNDED:
             return Status.UNBOUNDED.value
+    noise = 0.0
+    for k in range(count):
+        noise = max(noise, _TABLE_NOISE * abs(rates[INFLOW * count + k]))
     for at in range(control.states):
-        if engine.y[at] == 0 and engine.end[at] < 0 and rates[control.slopes + at] < 0:
+        if engine.y[at] == 0 and engine.end[at] < 0 and rates[control.slopes + at] < -noise:
             control.culprit = at
             return Status.NEGATIVE.value
     for k in range(count):

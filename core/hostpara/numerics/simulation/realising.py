@@ -28,6 +28,7 @@ _TAIL = 1e-5  # of the tolerance: the share of individuals whose long durations 
 # duration is spread by this times the root of the tolerance, which makes that a finite rate; the
 # error is the square of the spread.
 _SPREAD = 0.3
+_LARGE_SHAPE = 200  # from here on a gamma is tabulated within some ten deviations of its mean
 _SEAMLESS = 1e-11  # the mass by which two panels may differ where they meet
 
 
@@ -113,9 +114,14 @@ def _unit_gamma(shape: float) -> Tabulated:
 
     def density(x: NDArray[np.float64]) -> NDArray[np.float64]:
         # Measured from the mean, the large terms of a large shape cancel exactly.
-        peak = xlogy(shape - 1, shape) - shape - math.lgamma(shape)
-        return np.exp(peak + xlogy(shape - 1, x / shape) - (x - shape))
+        if shape < _LARGE_SHAPE:
+            peak = xlogy(shape - 1, shape) - shape - math.lgamma(shape)
+            return np.exp(peak + xlogy(shape - 1, x / shape) - (x - shape))
+        peak = -0.5 * math.log(2 * math.pi * shape) - 1 / (12 * shape)  # Stirling's
+        return np.exp(peak + (shape - 1) * np.log1p((x - shape) / shape) - (x - shape))
 
+    if shape >= _LARGE_SHAPE:
+        return tabulate(density, None, (shape - 10 * shape**0.5, shape + 11 * shape**0.5))
     return tabulate(density if shape < 50 else None, lambda x: gammainc(shape, x), (0, math.inf))
 
 

@@ -92,10 +92,15 @@ class Simulation:
         """A copy to go on with, under other parameters or with some adults set anew."""
         bound = bound or self.bound
         mine, theirs = ([_signature(k) for k in b.kernels] for b in (self.bound, bound))
-        if bound.system != self.bound.system or mine != theirs:
+        if bound.system != self.bound.system:
             raise InputError(
-                "A run can go on under other numbers, but not with other species, formulas or "
-                "kernels. To add an invader, start with it at 0 and set it when you go on."
+                "A run can go on under other numbers, but not with other species or formulas. To "
+                "add an invader, start with it at 0 and set it when you go on."
+            )
+        if mine != theirs:
+            raise InputError(
+                "A run cannot go on with another duration or constant pace, since those who are "
+                "under way have the old one. Give the stage a pace that depends on t or a driver."
             )
         if self.failure is not None:
             raise InputError(f"That run cannot go on: {self.failure}")
@@ -106,6 +111,8 @@ class Simulation:
         if not np.array_equal(bound.values, self.bound.values):
             other._engine.control["changed"] = self.time
         other._place(adults or {})
+        for stage, amount in schedule.added_releases(self.bound, bound, self.time) * self._started:
+            other._engine = pulses.add(other._engine, bound.system, stage, amount)
         other._jolt()
         return other
 
@@ -185,6 +192,7 @@ class Simulation:
         for name, density in adults.items():
             if name in states:
                 self._engine.y[states.index(name)] = density
+                self._engine.emerging[states.index(name)] = False
             elif density > current[name]:
                 self._engine = pulses.add(self._engine, system, name, density - current[name])
             elif density < current[name]:

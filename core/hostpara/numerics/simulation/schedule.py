@@ -70,6 +70,16 @@ def releases_within(
     return sorted(found)
 
 
+def added_releases(old: BoundSystem, new: BoundSystem, time: float) -> list[tuple[str, float]]:
+    """What new parameters release at the very time at which a run under the old ones ended."""
+    amounts: dict[str, float] = {}
+    for sign, bound in ((1, new), (-1, old)):
+        due = releases_within(bound.releases, time - 2 * slack(time), time, from_start=True)
+        for _, stage, amount in due:
+            amounts[stage] = amounts.get(stage, 0.0) + sign * amount
+    return [(stage, amount) for stage, amount in amounts.items() if amount > 0]
+
+
 def check_drivers(bound: BoundSystem, start: float, end: float) -> None:
     for name, driver in zip(bound.system.drivers, bound.drivers, strict=True):
         first, last = driver.times[[0, -1]]

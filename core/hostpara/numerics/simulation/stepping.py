@@ -52,6 +52,7 @@ _SETTLED = 0.2  # the change in a pass, as a share of the tolerance, at which pa
 # It fails if a burst of outflow fell between the stages.
 _AUDIT = 20.0
 _AGE_ROUND_OFF = 2e-15  # of the total development
+_TABLE_NOISE = 1e-14  # of a passage's content: the round-off in what leaves it
 _DRIFT = 30.0  # times the tolerance, by which a balance may be off before it is found anew
 _STEPS_PER_STEP = 16  # that such integrals may cover, on average
 
@@ -130,6 +131,8 @@ def _set_scales(engine: Engine) -> None:
     for k in range(len(engine.passages)):
         passage = engine.passages[k]
         passage.scale = math.inf
+        if passage.signed and passage.first_density < passage.last_panel:
+            _allow_for_noise(engine, _TABLE_NOISE * sizes[1, passage.group] / control.rtol)
         if passage.held:
             entering = control.step * max(abs(engine.outputs[0, k]), abs(engine.outputs[END, k]))
             if passage.signed:  # it passes through zero without being small
@@ -141,6 +144,16 @@ def _set_scales(engine: Engine) -> None:
                 scales[passage.spared] = 1.0 + abs(engine.end[passage.spared])
             if passage.clock >= 0:
                 scales[passage.clock] = 0.1 * max(passage.span, abs(engine.end[passage.clock]))
+
+
+@inlined
+def _allow_for_noise(engine: Engine, floor: float) -> None:
+    """A state that a kernel's first tail feeds from zero would be measured against round-off."""
+    for at in range(engine.control[0].states):
+        engine.emerging[at] |= engine.y[at] == 0
+        if engine.emerging[at]:
+            engine.scales[at] = max(engine.scales[at], floor)
+            engine.emerging[at] = engine.y[at] < 1e3 * floor or floor == 0
 
 
 @inlined

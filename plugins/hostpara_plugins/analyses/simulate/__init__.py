@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 __all__ = ["Simulate", "SimulateResult"]
 
 _MOST_VALUES = 200_000_000  # samples times stages
+_FROZEN = (
+    "The constant history keeps drivers and t as they are at time 0, so a start in winter has the "
+    "juveniles of an endless winter. For a start without juveniles, use history=empty."
+)
 _LIFE_CYCLES = 50  # in a run of unstated length
 
 
@@ -68,6 +72,8 @@ class Simulate:
             adults, notes = _adults(model, options)
             end = options.end or _usual_end(model)
             history = options.history or (model.start.history if model.start else "constant")
+            if history == "constant" and model.system.forced and model.system.passages:
+                notes.append(_FROZEN)
             simulation = Simulation(bound, adults, history=history, rtol=options.rtol, horizon=end)
         if end <= simulation.time:
             raise hp.InputError(f"option end: It must be after {simulation.time:g}, the start.")

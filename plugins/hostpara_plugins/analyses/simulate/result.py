@@ -47,7 +47,7 @@ class SimulateResult(hp.Result):
         return {name: [s for s in self.series if owner[s] == name] for name in self._model.species}
 
     @functools.cached_property
-    def _fates(self) -> dict[str, str]:
+    def fate(self) -> dict[str, str]:
         from hostpara.numerics.simulation import fate_of
 
         return {
@@ -60,30 +60,30 @@ class SimulateResult(hp.Result):
         from hostpara.numerics.simulation import Behaviour, behaviour_of
 
         living = [
-            s
-            for name, fate in self._fates.items()
-            if fate == "persists"
-            for s in self._stages[name]
+            s for name, fate in self.fate.items() if fate == "persists" for s in self._stages[name]
         ]
         if self._failure or not living:
             return Behaviour("unknown")
         rows = np.array([self.series[stage] for stage in living])
         return behaviour_of(self.time, rows, discrete=self._model.system.discrete)
 
+    @property
+    def behaviour(self) -> str:
+        return self._behaviour.kind
+
+    @property
+    def period(self) -> float | None:
+        return self._behaviour.period
+
     def data(self) -> Mapping[str, Any]:
-        numbers = ("time", "series", "peak", "peak_time", "integral")
-        ending = {"fate": self._fates, "behaviour": self._behaviour.kind}
-        return {
-            **{key: getattr(self, key) for key in numbers},
-            **ending,
-            "period": self._behaviour.period,
-        }
+        keys = ("time", "series", "peak", "peak_time", "integral", "fate", "behaviour", "period")
+        return {key: getattr(self, key) for key in keys}
 
     def summary(self) -> list[str]:
         if not len(self.time):
             return []
         groups = {
-            words: [n for n, fate in self._fates.items() if fate == key]
+            words: [n for n, fate in self.fate.items() if fate == key]
             for key, words in _FATES.items()
         }
         lines = [
@@ -129,9 +129,7 @@ class SimulateResult(hp.Result):
         return hp.Table("run", "The run", [*cells, *ending], [[*cells.values(), *ending.values()]])
 
     def figures(self) -> list[hp.Figure]:
-        shown = [name for name, fate in self._fates.items() if fate != "absent"] or list(
-            self._fates
-        )
+        shown = [name for name, fate in self.fate.items() if fate != "absent"] or list(self.fate)
         colour = {stage: at for at, stage in enumerate(self.series)}
         unit = "generation" if self._model.system.discrete else "time"
         panels = [
