@@ -8,6 +8,7 @@ import pytest
 
 import hostpara as hp
 from hostpara.numerics.simulation import Simulation
+from hostpara.numerics.symbolic import compile_formulas
 from simulating import BRIGGS, H_START, H, error, table
 from small_models import flow, fly, generations
 
@@ -160,3 +161,13 @@ def test_quadrature_over_a_long_past_agrees_with_a_chain(fast, pace):
         return table(fly(young, adult), initial={"A": 1 / fast}, end=12, points=25, rtol=1e-9)
 
     assert error(run("5 + 1e-12"), run(5)) < 3e-8
+
+
+@pytest.mark.parametrize(
+    "change", [{"rho": 90}, {"T_JP": 0}, {"w_E": "erlang(7, 9)"}, {"w_L": "weibull(2, 3)"}]
+)
+def test_other_numbers_and_kernels_compile_nothing(change):
+    options = {"initial": {"A": 1, "P": 5, "Q": 5}, "end": 5}
+    usual, compiled = table(BRIGGS, **options), compile_formulas.cache_info().misses
+    assert error(table(BRIGGS.with_parameters(change), **options)[:, -1], usual[:, -1]) > 0.01
+    assert compile_formulas.cache_info().misses == compiled

@@ -74,7 +74,7 @@ def _squares(trials: Trials, point: Floats, end: float) -> float:
 
 
 def _best(trials: Trials, points: Sequence[Floats], count: int, end: float) -> list[Floats]:
-    return sorted(points, key=lambda point: _squares(trials, point, end))[:count] if count else []
+    return sorted(points, key=lambda point: trials.screen(point, end))[:count] if count else []
 
 
 def _descend(trials: Trials, point: Floats, end: float, gain: float, steps: int) -> Minimum:

@@ -14,7 +14,7 @@ from hostpara_plugins.analyses.fit.result import Fitted
 from hostpara_plugins.analyses.fit.unknowns import Unknown
 
 _FINER = 1e-3  # the tolerance of the final runs, against that of the trials
-_FINEST = 1e-11
+_FINEST, _SCREENING = 1e-11, 1e-3
 # A trial is given up after this many times the steps of the first whole run, so that absurd rates
 # do not take all the time.
 _PATIENCE, _LEAST_PATIENCE = 30, 20_000
@@ -63,6 +63,11 @@ class Trials:
         if self._latest is None or self._latest[0] != key:
             self._latest = key, self._residuals(point, end, key[2])
         return self._latest[1]
+
+    def screen(self, point: Floats, end: float) -> float:
+        """The sum of squares, only well enough to rank points that lie far apart."""
+        residuals = self.residuals(point, end, max(self._rtol, _SCREENING))
+        return float(residuals @ residuals)
 
     def slopes(self, point: Floats, end: float, *, precise: bool = False) -> Floats:
         """The residuals' derivatives by finite differences; NaN where runs fail on both sides.
@@ -122,7 +127,7 @@ class Trials:
         bound = self._family(*(value for unknown, value in pairs if unknown.stage is None))
         start, last = self.start(point), float(self._times[-1])
         simulation = Simulation(bound, start, history=self._history, rtol=rtol, horizon=last)
-        run = simulation.advance(times, most_steps=self._most_steps if rtol == self._rtol else None)
+        run = simulation.advance(times, most_steps=self._most_steps if rtol >= self._rtol else None)
         if run.failure is not None:
             raise hp.ComputationError(run.failure)
         if self._most_steps is None and times[-1] == last:
