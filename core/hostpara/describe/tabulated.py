@@ -60,7 +60,7 @@ class Tabulated:
     @functools.cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
         """Durations and their masses, a row for each panel, that integrate smooth functions."""
-        points, weights = _gauss(2 * _TERMS)
+        points, weights = gauss_rule(2 * _TERMS)
         half = np.diff(self.edges)[:, None] / 2
         values = legendre.legval(points, self.coefficients.T)
         return self.edges[:-1, None] + half * (1 + points), values * weights * half
@@ -138,7 +138,7 @@ def _times_x(series: Floats) -> Floats:
 
 
 @functools.cache
-def _gauss(count: int) -> tuple[Floats, Floats]:
+def gauss_rule(count: int) -> tuple[Floats, Floats]:
     return legendre.leggauss(count)
 
 
@@ -206,7 +206,7 @@ def _fit(
 ) -> tuple[Floats, Floats]:
     """Legendre coefficients of the density on each panel, and their error as a mass."""
     terms = _TERMS + (density is None)
-    points, weights = _gauss(terms)
+    points, weights = gauss_rule(terms)
     half = (panels[:, 1:] - panels[:, :1]) / 2
     projection = legendre.legvander(points, terms - 1) * weights[:, None] * (np.arange(terms) + 0.5)
     function = density or distribution

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
 from hostpara.results.figures import Figure
-from hostpara.results.result import Result
+from hostpara.results.result import Result, as_tuple
 from hostpara.results.tables import Table, cell_text
 
 
@@ -36,19 +36,15 @@ class Criterion:
         return None if self.holds is None or self.computed is None else self.holds == self.computed
 
 
-def _listed(items: Iterable[Any]) -> tuple[Any, ...]:
-    return tuple(items)
-
-
 @attrs.frozen(eq=False)
 class Criteria(Result):
     """A model's `criteria`, with other named `quantities`, and any figures, tables and notes."""
 
-    criteria: tuple[Criterion, ...] = attrs.field(converter=_listed)
+    criteria: tuple[Criterion, ...] = attrs.field(converter=as_tuple)
     quantities: Mapping[str, float] = attrs.field(factory=dict)
-    _figures: tuple[Figure, ...] = attrs.field(default=(), converter=_listed, kw_only=True)
-    _tables: tuple[Table, ...] = attrs.field(default=(), converter=_listed, kw_only=True)
-    _notes: tuple[str, ...] = attrs.field(default=(), converter=_listed, kw_only=True)
+    _figures: tuple[Figure, ...] = attrs.field(default=(), converter=as_tuple, kw_only=True)
+    _tables: tuple[Table, ...] = attrs.field(default=(), converter=as_tuple, kw_only=True)
+    _notes: tuple[str, ...] = attrs.field(default=(), converter=as_tuple, kw_only=True)
 
     def __getitem__(self, name: str) -> Criterion:
         return {criterion.name: criterion for criterion in self.criteria}[name]

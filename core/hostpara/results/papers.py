@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
 
 from hostpara.results.figures import Cells, Figure, Line, Points, Region
-from hostpara.results.result import Result
+from hostpara.results.result import Result, as_tuple
 from hostpara.results.tables import Cell, Table
 
 
@@ -40,17 +40,13 @@ class Comparison:
         return f"misprint: {self.misprint}" if self.misprint else "differs"
 
 
-def _listed(items: Iterable[Any]) -> tuple[Any, ...]:
-    return tuple(items)
-
-
 @attrs.frozen(eq=False)
 class Reproduction(Result):
     """One figure of a paper, with its comparisons. Its data are those of its layers."""
 
     figure: Figure
-    comparisons: tuple[Comparison, ...] = attrs.field(converter=_listed)
-    _notes: tuple[str, ...] = attrs.field(default=(), converter=_listed, kw_only=True)
+    comparisons: tuple[Comparison, ...] = attrs.field(converter=as_tuple)
+    _notes: tuple[str, ...] = attrs.field(default=(), converter=as_tuple, kw_only=True)
 
     def data(self) -> Mapping[str, Any]:
         return {"comparisons": [{**attrs.asdict(c), "agrees": c.agrees} for c in self.comparisons]}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,6 +80,11 @@ class Result(abc.ABC):
         from hostpara.results.html import result_html
 
         return result_html(self)
+
+
+def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
+    """As a converter, `tuple` itself cannot be type-checked."""
+    return tuple(items)
 
 
 def _named(kind: str, items: Sequence[Any], name: str | None) -> Any:

@@ -149,7 +149,7 @@ def _sampled(branch: Branch, stage: str, grid: np.ndarray) -> np.ndarray:
 
 
 def _point_data(point: Bifurcation) -> dict[str, Any]:
-    found = {"present": point.equilibrium.present, "state": point.equilibrium.state}
+    found = {"present": point.present, "state": point.state}
     own = attrs.asdict(point, recurse=False, filter=lambda field, _: field.name != "equilibrium")
     return {**{key: value for key, value in own.items() if value is not None}, **found}
 

@@ -36,10 +36,10 @@ def derivatives(cases: Cases, variables: Floats, owner: Indices) -> tuple[Floats
         )
         return [np.where(np.isnan(one), other, one) for one, other in zip(exact, near, strict=True)]
 
-    for columns, rows in _directions(layout):
+    for rare, columns, rows in _directions(layout):
         wanted_values, wanted_slopes = open_values & rows, open_slopes & columns
         if wanted_values.any() or wanted_slopes.any():
-            levels, slopes = zip(*(at(level, columns) for level in _RARE), strict=True)
+            levels, slopes = zip(*(at(level, rare) for level in _RARE), strict=True)
             values = np.where(wanted_values, _limit(*levels), values)
             jacobian = np.where(wanted_slopes, _limit(*slopes), jacobian)
     return values, jacobian
@@ -55,16 +55,22 @@ def _limit(first: Floats, second: Floats, third: Floats) -> Floats:
 
 
 @functools.lru_cache(maxsize=256)
-def _directions(layout: Layout) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The variables and the rates of everyone at once, and then of each species by itself."""
+def _directions(layout: Layout) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Which variables are made rare, and the variables and rates whose limits that gives.
+
+    Each species is rare by itself; for whatever belongs to none, everyone is rare at once.
+    """
     system = layout.system
     rates = [*(state.name for state in system.states), *[p.name for p in system.passages] * 3]
-    found = [(np.ones(layout.size, dtype=bool), np.ones(len(rates), dtype=bool))]
+    found, owned = [], set()
     for species in system.species:
         own = {name for name, other in system.owner.items() if other == species}
         for _ in system.passages:  # a passage in a formula goes with whoever feeds it
             for p in system.passages:
                 if p.name in own or (p.species is None and own & p.inflow.names):
                     own |= {p.name, p.outflow}
-        found.append((np.isin(layout.names, list(own)), np.isin(rates, list(own))))
-    return found
+        columns = np.isin(layout.names, list(own))
+        found.append((columns, columns, np.isin(rates, list(own))))
+        owned |= own
+    columns, rows = (~np.isin(names, list(owned)) for names in (layout.names, rates))
+    return [*found, (np.ones(layout.size, dtype=bool), columns, rows)]

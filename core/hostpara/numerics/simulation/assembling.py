@@ -110,7 +110,7 @@ def _blank(
         passages=passages,
         summaries=np.zeros(count, e.SUMMARY),
         parts=np.array(parts, e.PART),
-        panels=_joined([kernel.panels for kernel in kernels]),
+        panels=np.concatenate([np.empty(0, e.PANEL), *(kernel.panels for kernel in kernels)]),
         pulses=np.zeros(0, e.PULSE),
         **signal_arrays([]),
         inputs=np.zeros(first_variable(system) + size),
@@ -157,19 +157,13 @@ def _control(system: System, kernels: Sequence[Realised], rtol: float) -> NDArra
     own["shares"][: e.MOMENTS] = SHARES
     own["shortest_lag"] = min((part.lag for part in parts if part.lag), default=math.inf)
     own["instant"] = sum(part.lag == part.length == 0 for part in parts)
-    own["plain"] = all(part.lag and not part.length for part in parts) and all(
-        kernel.first_density == len(kernel.panels) for kernel in kernels
-    )
+    only_lags = all(part.lag and not part.length for part in parts)
+    own["plain"] = only_lags and not any(kernel.has_density for kernel in kernels)
     own["states"], own["variables"] = len(system.states), first_variable(system)
     own["slopes"] = e.PASSAGE_OUTPUTS * len(system.passages)
     own["rtol"], own["fresh"], own["step"], own["memory"] = rtol, 1, 1, 1
     own["changed"] = -math.inf
     return control
-
-
-def _joined(panels: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """NumPy's own joining of records is slow enough to matter in a short run."""
-    return np.concatenate([np.empty(0), *(part.view(float) for part in panels)]).view(e.PANEL)
 
 
 def with_more_room(engine: e.Engine) -> e.Engine:

@@ -47,6 +47,12 @@ def slope(terms: Any, share: Any) -> Any:
 
 
 @inlined
+def has_density(passage: Any) -> bool:
+    """Whether any of its outflow needs quadrature."""
+    return passage.first_density < passage.last_panel
+
+
+@inlined
 def span_of(engine: Engine, step: int) -> Any:
     return engine.steps[step & (len(engine.steps) - 1)]
 
@@ -182,7 +188,7 @@ def close_step(engine: Engine, end: float) -> None:
         past, following = past_of(engine, control.head, k), past_of(engine, control.head + 1, k)
         following.loss[0] = past.loss[0] + rise(past.loss, 1.0)
         following.clock[0] = past.clock[0] + rise(past.clock, 1.0) if passage.clock >= 0 else end
-        if passage.first_density < passage.last_panel:
+        if has_density(passage):
             gather(past, control.step)
             passage.worst_gap = max(passage.worst_gap, passage.gap)
     control.head += 1

@@ -12,7 +12,7 @@ from hostpara.numerics.simulation.compiling import (
     inlined,
 )
 from hostpara.numerics.simulation.engine import INFLOW, PACE, Engine, Status
-from hostpara.numerics.simulation.history import close_step, past_of
+from hostpara.numerics.simulation.history import close_step, has_density, past_of
 from hostpara.numerics.simulation.rates import call_model, set_time, start_afresh
 from hostpara.numerics.simulation.references import by_reference
 from hostpara.numerics.simulation.reporting import report
@@ -88,7 +88,7 @@ def _while_pulses_leave(engine: Engine) -> float:
         pulse = engine.pulses[number]
         k, passage = pulse.passage, engine.passages[pulse.passage]
         age = past_of(engine, engine.control[0].head, k).clock[0] - pulse.clock
-        if passage.first_density < passage.last_panel and age < passage.span:
+        if has_density(passage) and age < passage.span:
             pace = engine.outputs[0, PACE * len(engine.passages) + k]
             longest = min(longest, passage.mean / pace) if pace > 0 else longest
     return longest

@@ -7,7 +7,7 @@ from typing import Any
 
 from hostpara.numerics.simulation.compiling import compiled, inlined
 from hostpara.numerics.simulation.engine import DENSITY, PANEL_TERMS, Engine
-from hostpara.numerics.simulation.history import past_of, rise, slope, span_of
+from hostpara.numerics.simulation.history import has_density, past_of, rise, slope, span_of
 from hostpara.numerics.simulation.lanes import exp, load, spread, total, where_below
 from hostpara.numerics.simulation.tableau import GAUSS
 
@@ -106,7 +106,7 @@ def _older(
     while step > oldest and clock + age_of(engine, k, step) < panel.low:
         step -= 1
     panel.cursor = step
-    gathered, found = passage.first_density < passage.last_panel, spread(0.0)
+    gathered, found = has_density(passage), spread(0.0)
     while step >= oldest:
         past, after = past_of(engine, step, k), past_of(engine, step + 1, k)
         age, lost = clock + age_of(engine, k, step + 1), loss + (now.loss[0] - after.loss[0])

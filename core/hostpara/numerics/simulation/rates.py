@@ -18,10 +18,11 @@ from hostpara.numerics.simulation.engine import (
     PACE,
     PASSAGE_INPUTS,
     PROBE,
+    STAGES,
     SURVIVAL,
     Engine,
 )
-from hostpara.numerics.simulation.history import look_back, rise
+from hostpara.numerics.simulation.history import has_density, look_back, rise
 from hostpara.numerics.simulation.lanes import at_least, load, spread, store, weighing
 from hostpara.numerics.simulation.quadrature import convolve
 from hostpara.numerics.simulation.tableau import MOMENT, WEIGHTS
@@ -34,15 +35,15 @@ _change = weighing(WEIGHTS)
 
 
 @compiled
-def take_stages(engine: Engine, first: int, last: int) -> None:
-    """Evaluate these stages of the step in turn, once `look_back` has read their moments."""
+def take_stages(engine: Engine) -> None:
+    """Evaluate the stages after the first in turn, once `look_back` has read their moments."""
     control, inputs, outputs = engine.control[0], engine.inputs, engine.outputs
     passages, y, floors = engine.passages, engine.y, engine.floors
     step, slopes, variables = control.step, control.slopes, control.variables
     plain = control.plain and not control.careful and not len(engine.drivers)
     for k in range(len(passages)):
         plain &= not passages[k].brief
-    for stage in range(first, last):
+    for stage in range(1, STAGES):
         for at in range(0, len(y), LANES):
             trial = load(y, at) + step * _change(stage, outputs, slopes + at)
             store(inputs, variables + at, at_least(trial, load(floors, at)))
@@ -124,9 +125,7 @@ def call_model(engine: Engine, row: int) -> None:
     states, count = control.states, len(engine.passages)
     call(control.function, control.data, inputs, outputs)
     undefined = False
-    for at in range(control.slopes + states, control.slopes + states + count):
-        undefined |= math.isnan(outputs[at])
-    for at in range(control.slopes, control.slopes + states):
+    for at in range(control.slopes, control.slopes + states + count):
         undefined |= math.isnan(outputs[at])
     if not undefined:
         return
@@ -159,7 +158,7 @@ def _read_passages(engine: Engine, moment: int) -> None:
             else clock * inputs[FIRST_LOSS * count + k]
         )
         clock = inputs[trial + passage.clock] if passage.clock >= 0 else clock
-        if passage.first_density < passage.last_panel:
+        if has_density(passage):
             leaving = convolve(engine, k, DENSITY, share, loss, clock)
         if passage.brief:
             staying = convolve(engine, k, SURVIVAL, share, loss, clock)

@@ -13,7 +13,7 @@ from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
 from hostpara.describe.mixture import Mixture
-from hostpara.describe.tabulated import Tabulated, tabulate
+from hostpara.describe.tabulated import Tabulated, gauss_rule, tabulate
 from hostpara.numerics.simulation.engine import DENSITY, LANES, PANEL, PANEL_TERMS, SURVIVAL
 from hostpara.numerics.simulation.tableau import GAUSS
 
@@ -52,6 +52,10 @@ class Realised:
     #: The ages at which the outflow of a pulse jumps.
     corners: tuple[float, ...]
 
+    @property
+    def has_density(self) -> bool:
+        return self.first_density < len(self.panels)
+
 
 def realise_all(
     kernels: Sequence[Mixture | Tabulated], paced: Sequence[bool], rtol: float, horizon: float
@@ -59,26 +63,38 @@ def realise_all(
     """The cheapest form of each kernel for a run of about this length."""
 
     def with_chains_to(rate: float) -> list[Realised]:
-        fastest = 10.0 ** math.ceil(math.log10(rate))  # so that similar runs share their kernels
-        return [_realise(*pair, rtol, fastest) for pair in zip(kernels, paced, strict=True)]
+        fastest = 10.0 ** math.ceil(math.log10(rate))  # so that similar runs are treated alike
+        return [
+            _realise(kernel, varies, rtol, _chains(kernel, max(fastest, _FASTEST_PACED * varies)))
+            for kernel, varies in zip(kernels, paced, strict=True)
+        ]
 
     fastest = _MOST_CHAIN_STEPS / max(horizon, 1e-300)
     found = with_chains_to(fastest)
-    if any(kernel.first_density < len(kernel.panels) for kernel in found):
+    if any(kernel.has_density for kernel in found):
         usual = _LONGEST_CHAIN / max(kernel.moment(1) for kernel in kernels)
         return with_chains_to(min(fastest, max(fastest / _QUADRATURE_COST, usual)))
     return found
 
 
+def _chains(kernel: Mixture | Tabulated, fastest: float) -> tuple[bool, ...]:
+    """For each share of a mixture, whether it is worth a chain."""
+    if isinstance(kernel, Tabulated):
+        return ()
+    pairs = zip(kernel.shapes.tolist(), kernel.rates.tolist(), strict=True)
+    return tuple(n % 1 == 0 and n <= _LONGEST_CHAIN and rate <= fastest for n, rate in pairs)
+
+
 @functools.lru_cache(maxsize=256)
-def _realise(kernel: Mixture | Tabulated, paced: bool, rtol: float, fastest: float) -> Realised:
+def _realise(
+    kernel: Mixture | Tabulated, paced: bool, rtol: float, chains: tuple[bool, ...]
+) -> Realised:
     parts: list[Part] = []
     tables = [(1.0, kernel)] if isinstance(kernel, Tabulated) else []
     if isinstance(kernel, Mixture):
         columns = (kernel.weights, kernel.shifts, kernel.shapes, kernel.rates)
-        for weight, shift, shape, rate in zip(*(c.tolist() for c in columns), strict=True):
-            affordable = rate <= max(fastest, _FASTEST_PACED * paced)
-            chain = shape % 1 == 0 and shape <= _LONGEST_CHAIN and affordable
+        shares = zip(*(c.tolist() for c in columns), chains, strict=True)
+        for weight, shift, shape, rate, chain in shares:
             if (shape == 0 or chain) and not (paced and shift > 0):
                 parts.append(Part(weight, shift, int(shape), rate if shape else 0.0))
             elif shape == 0:
@@ -164,7 +180,7 @@ def _joins(panels: NDArray[Any]) -> NDArray[np.float64]:
 
 def _young_weights(panels: NDArray[Any]) -> NDArray[np.float64]:
     """The rules that integrate a polynomial times the density, from age 0 to each panel's end."""
-    points, weights = _fine_rule()
+    points, weights = gauss_rule((PANEL_TERMS + LANES) // 2)
     low, high = panels["low"][:, None], panels["high"][:, None]
     ages = low + (high - low) * (1 + points) / 2
     masses = polynomial.polyval(points, panels["terms"][:, DENSITY].T) * weights * (high - low) / 2
@@ -173,8 +189,3 @@ def _young_weights(panels: NDArray[Any]) -> NDArray[np.float64]:
     return np.linalg.solve(
         np.vander(GAUSS[0], increasing=True).T, (moments * (high[-1] / high) ** powers).T
     ).T
-
-
-@functools.cache
-def _fine_rule() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    return legendre.leggauss((PANEL_TERMS + LANES) // 2)

@@ -67,7 +67,7 @@ class Simulation:
             for passage, kernel in zip(system.passages, bound.kernels, strict=True)
         )
         self._kernels = realise_all(bound.kernels, self._paced, rtol, horizon)
-        self._spread_out = sum(k.first_density < len(k.panels) for k in self._kernels)
+        self._spread_out = sum(k.has_density for k in self._kernels)
         self._code = model_code(system, self._paced)
         self._engine = assemble(bound, self._kernels, self._paced, rtol)
         steady = (k for k, paced in zip(self._kernels, self._paced, strict=True) if not paced)
@@ -261,9 +261,8 @@ class Simulation:
                 return status, int(self._engine.control[0]["next_output"])
         rest = series[:, self._engine.control[0]["next_output"] :]
         densities, tallies = self._densities(), self._engine.tallies
-        rest[: len(densities)] = np.maximum(densities, self._engine.floors[: len(densities)])[
-            :, None
-        ]
+        floors = self._engine.floors[: len(densities)]
+        rest[: len(densities)] = np.maximum(densities, floors)[:, None]
         if (higher := densities > tallies["peak"]).any():  # as after a release at the very end
             tallies["peak"][higher], tallies["peak_time"][higher] = densities[higher], self.time
         flows = slice(len(self._engine.densities), len(series))

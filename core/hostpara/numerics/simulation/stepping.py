@@ -13,12 +13,18 @@ from hostpara.numerics.simulation.engine import (
     PACE,
     PROBE,
     SLOPES,
-    STAGES,
     SURVIVAL,
     TERMS,
     Engine,
 )
-from hostpara.numerics.simulation.history import look_back, past_of, predict, record, rise
+from hostpara.numerics.simulation.history import (
+    has_density,
+    look_back,
+    past_of,
+    predict,
+    record,
+    rise,
+)
 from hostpara.numerics.simulation.lanes import at_least, load, size, spread, store, total, weighing
 from hostpara.numerics.simulation.quadrature import convolve
 from hostpara.numerics.simulation.rates import probe, start_afresh, take_stages
@@ -80,16 +86,13 @@ def attempt(engine: Engine) -> tuple[float, int]:
     predict(engine, smooth and (control.step > control.shortest_lag or not control.plain))
     for k in range(count):
         passage = engine.passages[k]
-        if (
-            passage.first_density < passage.last_panel
-            and not engine.panels[passage.first_panel].fixed
-        ):
+        if has_density(passage) and not engine.panels[passage.first_panel].fixed:
             keep_up(engine, k)
     change = math.inf
     for passes in range(1, _MOST_PASSES + 1):
         control.overlapped = 0
         look_back(engine, 0, MOMENTS)
-        take_stages(engine, 1, STAGES)
+        take_stages(engine)
         _fit_curves(engine)
         record(engine)
         _set_scales(engine)
@@ -131,7 +134,7 @@ def _set_scales(engine: Engine) -> None:
     for k in range(len(engine.passages)):
         passage = engine.passages[k]
         passage.scale = math.inf
-        if passage.signed and passage.first_density < passage.last_panel:
+        if passage.signed and has_density(passage):
             _allow_for_noise(engine, _TABLE_NOISE * sizes[1, passage.group] / control.rtol)
         if passage.held:
             entering = control.step * max(abs(engine.outputs[0, k]), abs(engine.outputs[END, k]))
@@ -161,7 +164,6 @@ def _change_at_end(engine: Engine) -> float:
     """How much the slopes at the step's end change when it reads its new polynomials."""
     control, outputs, change = engine.control[0], engine.outputs, 0.0
     probe(engine, 1.0)
-    control.overlapped = 1
     for at in range(control.used):
         column = control.slopes + at
         change += abs(outputs[PROBE, column] - outputs[END, column]) / engine.scales[at]
@@ -213,7 +215,7 @@ def anchor(engine: Engine, error: float) -> float:
             allowed = control.rtol * engine.scales[at]
             kept = 1 / (1 + max(past_of(engine, control.head, k).loss[1], 0.0))
             passage.drift = kept * passage.drift + (error + 1e-3) * allowed
-            audited = passage.first_density < passage.last_panel
+            audited = has_density(passage)
             due = passage.drift > _DRIFT * control.rtol * abs(engine.end[at]) + EXTINCT
             # The integral covers every step of the wait, which in a stiff run are thousands.
             waited = control.head - passage.anchored

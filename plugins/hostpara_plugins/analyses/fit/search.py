@@ -68,13 +68,8 @@ def search(trials: Trials, starts: int, seed: int) -> list[Minimum]:
     return sorted(found, key=lambda one: one.squares)
 
 
-def _squares(trials: Trials, point: Floats, end: float) -> float:
-    residuals = trials.residuals(point, end)
-    return float(residuals @ residuals)
-
-
 def _best(trials: Trials, points: Sequence[Floats], count: int, end: float) -> list[Floats]:
-    return sorted(points, key=lambda point: trials.screen(point, end))[:count] if count else []
+    return sorted(points, key=lambda p: trials.squares(p, end, rough=True))[:count] if count else []
 
 
 def _descend(trials: Trials, point: Floats, end: float, gain: float, steps: int) -> Minimum:
@@ -86,7 +81,7 @@ def _descend(trials: Trials, point: Floats, end: float, gain: float, steps: int)
     margin = 1e-6 * (high - low)
     shift = np.clip(0, low + margin, high - margin)
     point, low, high = point + shift, low - shift, high - shift
-    if _squares(trials, point, end) == math.inf:
+    if trials.squares(point, end) == math.inf:
         return Minimum(point, math.inf, converged=False)
     found = least_squares(
         lambda step: trials.residuals(point + step, end),

@@ -64,9 +64,9 @@ class Trials:
             self._latest = key, self._residuals(point, end, key[2])
         return self._latest[1]
 
-    def screen(self, point: Floats, end: float) -> float:
-        """The sum of squares, only well enough to rank points that lie far apart."""
-        residuals = self.residuals(point, end, max(self._rtol, _SCREENING))
+    def squares(self, point: Floats, end: float, *, rough: bool = False) -> float:
+        """The sum of squares; if `rough`, only well enough to rank points that lie far apart."""
+        residuals = self.residuals(point, end, max(self._rtol, _SCREENING) if rough else None)
         return float(residuals @ residuals)
 
     def slopes(self, point: Floats, end: float, *, precise: bool = False) -> Floats:
