@@ -11,6 +11,7 @@ from hostpara.describe.binding import Family
 from hostpara.describe.community import Community, Interaction
 from hostpara.describe.equations import Equations
 from hostpara.describe.events import Event
+from hostpara.describe.features import Feature
 from hostpara.describe.flows import Carriers, Loss, Recruitment
 from hostpara.describe.forcing import Driver, Release
 from hostpara.describe.formula import Formula
@@ -57,12 +58,12 @@ _DEFERRED = {
 __all__ = [
     "Adult", "Analysis", "Arrows", "BoundSystem", "Carriers", "Cells", "Community", "Comparison",
     "ComputationError", "Criteria", "Criterion", "DelayKernel", "DensityKernel", "Driver",
-    "Equations", "Event", "Family", "Figure", "Formula", "Grid", "InputError", "Interaction",
-    "Juvenile", "Kernel", "Line", "Loss", "Mixture", "Model", "Panel", "Paper", "Parameter",
-    "Points", "Preset", "Recruitment", "Region", "Release", "Reproduction", "Result", "ScipyKernel",
-    "Span", "Species", "Stage", "Start", "Table", "Text", "destination", "fit_kernel", "formula",
-    "hookimpl", "load_model", "option", "progress", "read_driver", "read_table", "run",
-    "save_model", "sweep",
+    "Equations", "Event", "Family", "Feature", "Figure", "Formula", "Grid", "InputError",
+    "Interaction", "Juvenile", "Kernel", "Line", "Loss", "Mixture", "Model", "Panel", "Paper",
+    "Parameter", "Points", "Preset", "Recruitment", "Region", "Release", "Reproduction", "Result",
+    "ScipyKernel", "Span", "Species", "Stage", "Start", "Table", "Text", "destination",
+    "fit_kernel", "formula", "hookimpl", "load_model", "option", "progress", "read_driver",
+    "read_table", "run", "save_model", "sweep",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import hostpara as hp
+from hostpara.analysis.scope import feature_table
 from hostpara.files.csv_text import csv_lines
 from hostpara.registry import Kind, default_registry
 from hostpara_cli.descriptions import first_line, usage
@@ -26,21 +27,18 @@ def command(
     what: Annotated[
         str | None,
         typer.Argument(
-            metavar="[models|analyses|kernels|interactions|plugins]", show_default=False
+            metavar="[models|analyses|kernels|interactions|plugins|features]", show_default=False
         ),
     ] = None,
     format: FormatFlag = Format.table,
 ) -> None:
-    """List what is installed."""
+    """List what is installed, or the features of models that each analysis takes into account."""
     warn_of_plugins()
-    choices = [*_KINDS, "plugins"]
+    installed = [*_KINDS, "plugins"]
+    choices = [*installed, "features"]
     if what is not None and what not in choices:
         raise hp.InputError.unknown("list", what, choices)
-    tables = [
-        _plugins() if name == "plugins" else _offered(name)
-        for name in choices
-        if what in (None, name)
-    ]
+    tables = [_listed(name) for name in (installed if what is None else [what])]
     if format is Format.json:
         listed = {
             t.name: [dict(zip(t.columns, row, strict=True)) for row in t.rows] for t in tables
@@ -51,6 +49,13 @@ def command(
             write_data(["\n" * bool(number), *csv_lines(table.columns, table.rows)])
         elif format is Format.table:
             print_table(table, whole=True)
+
+
+def _listed(name: str) -> hp.Table:
+    if name == "features":
+        registry = default_registry()
+        return feature_table({n: registry.get("analysis", n) for n in registry.names("analysis")})
+    return _plugins() if name == "plugins" else _offered(name)
 
 
 def _offered(plural: str) -> hp.Table:

@@ -9,10 +9,9 @@ import attrs
 import typer
 
 import hostpara as hp
-from hostpara.analysis.protocol import applicable, prepare, suited
+from hostpara.analysis.protocol import applicable, perform, prepare
 from hostpara.paths import user_path
 from hostpara.registry import default_registry
-from hostpara.results.result import explain
 from hostpara_cli import options as flags
 from hostpara_cli.descriptions import heading_of
 from hostpara_cli.options import Format, changed, option_pairs, warn_of_plugins
@@ -56,7 +55,7 @@ def command(
     results: dict[str, hp.Result] = {}
     for name, (method, options) in prepared.items():
         try:
-            results[name] = explain(method.run(suited(chosen, method), options), chosen._glossary)
+            results[name] = perform(chosen, method, options)
         except (hp.InputError, hp.ComputationError) as error:
             if len(prepared) == 1 or (isinstance(error, hp.InputError) and not results):
                 raise

@@ -13,6 +13,7 @@ from typing import Any, Literal, TypeVar
 import attrs
 
 from hostpara.describe.calendar import Calendar, is_date
+from hostpara.describe.features import ESSENTIAL, Feature
 from hostpara.describe.parsing import normalised
 from hostpara.describe.printing import number_text
 from hostpara.errors import InputError, located
@@ -21,11 +22,16 @@ from hostpara.paths import user_path
 Options = TypeVar("Options")
 
 
-def option(help: str, default: Any = attrs.NOTHING) -> Any:
-    """A field of an options class, with the words that `hp show` prints for it."""
+def option(help: str, default: Any = attrs.NOTHING, *, honours: Feature | None = None) -> Any:
+    """A field of an options class, with the words that `hp show` prints for it.
+
+    Where the option is true, the analysis takes into account the feature that it `honours`.
+    """
+    if honours in ESSENTIAL:
+        raise InputError(f"A model's {honours} cannot be left out, so no option can add them.")
     if isinstance(default, dict):
         default = attrs.Factory(default.copy)
-    return attrs.field(default=default, kw_only=True, metadata={"help": help})
+    return attrs.field(default=default, kw_only=True, metadata={"help": help, "honours": honours})
 
 
 @attrs.frozen

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Protocol, TypeVar, overload, runtime_checkable
 
 from hostpara.analysis.options import make_options
+from hostpara.analysis.scope import Scope
 from hostpara.describe.model import Model
 from hostpara.errors import InputError
 from hostpara.registry import default_registry
@@ -17,7 +18,11 @@ Found_co = TypeVar("Found_co", bound=Result, covariant=True)
 
 @runtime_checkable
 class Analysis(Protocol[Options, Found_co]):
-    """A question that can be asked of a model. Its docstring's first line describes it."""
+    """A question that can be asked of a model. Its docstring's first line describes it.
+
+    Its attribute `honours`, if it has one, lists each `Feature` of a model that it takes into
+    account. The core refuses a model with any other, or notes that the result leaves it out.
+    """
 
     @property
     def options(self) -> type[Options]:
@@ -37,7 +42,14 @@ def run(model: Model, analysis: Analysis[Any, Found], /, **options: Any) -> Foun
 def run(model: Model, analysis: str | Analysis[Any, Any], /, **options: Any) -> Any:
     """Run an analysis, given by its name or as an object, and return its `Result`."""
     chosen, typed = prepare(model, analysis, options)
-    return explain(chosen.run(suited(model, chosen), typed), model._glossary)
+    return perform(model, chosen, typed)
+
+
+def perform(model: Model, analysis: Analysis[Any, Any], options: Any) -> Any:
+    """Run a prepared analysis. Its result gets the model's names, and notes on what is left out."""
+    taken = suited(model, analysis)
+    result = analysis.run(taken, options)
+    return explain(result, model._glossary, Scope.of(analysis).notes(taken, options))
 
 
 def prepare(
@@ -51,7 +63,7 @@ def prepare(
     else:
         chosen = analysis() if isinstance(analysis, type) else analysis
         name = type(chosen).__name__
-    if (reason := chosen.objection(suited(model, chosen))) is not None:
+    if (reason := objection(model, chosen)) is not None:
         raise InputError(
             f"'{name}' does not apply to {model.name}: {reason} "
             f"These do: {', '.join(applicable(model))}."
@@ -61,7 +73,16 @@ def prepare(
 
 def suited(model: Model, analysis: Analysis[Any, Any]) -> Model:
     """The model as an analysis gets it: without idle forcing, if it objects to the model as is."""
-    return model if analysis.objection(model) is None else model.unforced()
+    return model if _objection_as_stated(model, analysis) is None else model.unforced()
+
+
+def objection(model: Model, analysis: Analysis[Any, Any]) -> str | None:
+    """Why the analysis cannot take the model, even without its idle forcing; or None."""
+    return _objection_as_stated(suited(model, analysis), analysis)
+
+
+def _objection_as_stated(model: Model, analysis: Analysis[Any, Any]) -> str | None:
+    return analysis.objection(model) or Scope.of(analysis).objection(model)
 
 
 def applicable(model: Model) -> list[str]:
@@ -70,5 +91,5 @@ def applicable(model: Model) -> list[str]:
         name
         for plugin in default_registry().plugins
         for name, analysis in plugin.offers.get("analysis", {}).items()
-        if analysis.objection(suited(model, analysis)) is None
+        if objection(model, analysis) is None
     ]

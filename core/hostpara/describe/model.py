@@ -17,6 +17,7 @@ from hostpara.describe.community import Community, refuse_repeats
 from hostpara.describe.equations import Equations
 from hostpara.describe.events import Event
 from hostpara.describe.events import stated as stated_events
+from hostpara.describe.features import Feature, features_of
 from hostpara.describe.forcing import Driver, Release
 from hostpara.describe.formula import Formula, evaluate, has_lag, number, substitute
 from hostpara.describe.frozen import FrozenMap
@@ -125,6 +126,11 @@ class Model:
     @property
     def stages(self) -> tuple[str, ...]:
         return self.system.stages
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        """The kinds of forcing, releases and events that the model has."""
+        return features_of(self.bind())
 
     @functools.cached_property
     def calendar(self) -> Calendar:

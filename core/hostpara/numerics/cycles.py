@@ -12,7 +12,7 @@ from hostpara.describe.model import Model
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.attractors import find_orbits, find_seasonal_cycles
 from hostpara.numerics.forcing import unforced
-from hostpara.numerics.long_run import left_out
+from hostpara.numerics.long_run import left_out_of_long_run
 from hostpara.numerics.orbits import CycleDiagram, Multipliers, follow_cycles, multipliers
 from hostpara.numerics.seasons import (
     follow_seasonal_cycles,
@@ -90,7 +90,7 @@ def find_cycles(
         within = repeating(model.family(vary[0])((vary[1] + vary[2]) / 2), releases)
         if schedules(within):
             targets = [name for name in model.species if name not in released_species(within)]
-    notes += left_out(model.bind(), releases)
+    notes += left_out_of_long_run(model.bind(), releases)
     if season is None and any(event.count for event in bound.events):
         notes.append("Events at thresholds are left out of these cycles. Use 'attractors'.")
     ranks = {name: rank for rank, name in enumerate(model.species)}

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Sequence
 from typing import TypeAlias, overload
 
 import attrs
 
+from hostpara.describe.features import Feature, left_out
 from hostpara.describe.model import Model
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
@@ -53,7 +53,7 @@ class LongRun:
         self._search = AttractorSearch(bound, season_of(bound, period))
         self.season = self._search.season
         self.released, self.immigrating = released_species(bound), never_absent(self._search.bound)
-        self.notes = left_out(stated, releases)
+        self.notes = left_out_of_long_run(stated, releases)
 
     def __call__(self, present: Collection[str]) -> Ends:
         found = self._search(among("species", present, self._search.bound.system.species))
@@ -96,14 +96,15 @@ def objection_to_long_run(model: Model) -> str | None:
     return too_many(model.species)
 
 
-def left_out(bound: BoundSystem, releases: bool) -> tuple[str, ...]:
-    """A note on the releases that the long run does not include."""
-    endless = [release.count == math.inf for release in bound.releases]
-    if any(endless) and not releases:
-        return ("The model's releases are left out. Include those that repeat with releases=true.",)
-    if not all(endless):
-        return ("Releases that come to an end are left out, since the long run is after them.",)
-    return ("The model has no releases to include.",) * (releases and not endless)
+def left_out_of_long_run(bound: BoundSystem, releases: bool) -> tuple[str, ...]:
+    """Notes on the releases and events that the long run does not include."""
+    honoured = [Feature.THRESHOLD_EVENTS]
+    if releases:
+        honoured.append(Feature.REPEATED_RELEASES)
+    notes = left_out(bound, honoured, {Feature.REPEATED_RELEASES: "releases"})
+    if releases and not bound.releases:
+        return (*notes, "The model has no releases to include.")
+    return notes
 
 
 @overload

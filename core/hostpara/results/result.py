@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import abc
+import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 import numpy as np
 
@@ -26,6 +27,8 @@ class Result(abc.ABC):
 
     #: The names of the model that gave the result; see `explain`.
     _glossary = Glossary()
+    #: Notes on the features of that model which the analysis left out; see `explain`.
+    _omissions: tuple[str, ...] = ()
 
     @abc.abstractmethod
     def data(self) -> Mapping[str, Any]:
@@ -82,6 +85,14 @@ class Result(abc.ABC):
 
         return plot(_named("figure", self.figures(), figure), self._glossary, axes)
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Copies keep what `explain` added, which attrs leaves out of a class's state."""
+        reduced = super().__reduce_ex__(protocol)
+        if isinstance(reduced, str):
+            return reduced
+        create, arguments, *state = reduced
+        return _unpickled, (create, arguments, self._glossary, self._omissions), *state
+
     def _document(self, data: Mapping[str, Any]) -> dict[str, Any]:
         found = {**data, "notes": list(self.notes())}
         if (failure := self.failure()) is not None:
@@ -102,11 +113,30 @@ class Result(abc.ABC):
         )
 
 
-def explain(result: Any, glossary: Glossary) -> Any:
-    """Give a result the names of its model, so that no analysis need typeset or explain them."""
-    if isinstance(result, Result):
-        vars(result).setdefault("_glossary", glossary)  # most results are frozen
+def explain(result: Any, glossary: Glossary, omissions: Sequence[str] = ()) -> Any:
+    """Give a result what the core knows of its model, so that no analysis need say it.
+
+    That is the `glossary` of names to typeset, and notes on the `omissions` of the analysis.
+    """
+    if not isinstance(result, Result):
+        return result
+    attributes = vars(result)  # written directly, because most results are frozen
+    attributes.setdefault("_glossary", glossary)
+    if omissions:
+        attributes["_omissions"] = (*result._omissions, *omissions)
+        attributes["notes"] = functools.partial(_notes_with_omissions, result)
     return result
+
+
+def _notes_with_omissions(result: Result) -> Sequence[str]:
+    """The notes of the result's own class, after each omission that they do not already name."""
+    own = type(result).notes(result)
+    notes = [*(note for note in dict.fromkeys(result._omissions) if note not in own), *own]
+    return tuple(notes) if isinstance(own, tuple) else notes
+
+
+def _unpickled(create: Callable[..., Result], arguments: Any, *explanation: Any) -> Result:
+    return explain(create(*arguments), *explanation)
 
 
 def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 import attrs
 
-from hostpara.analysis.protocol import Analysis, suited
+from hostpara.analysis.protocol import Analysis, objection, perform
 from hostpara.describe.model import Model
 from hostpara.errors import ComputationError, InputError
 from hostpara.results.result import Result
@@ -90,11 +90,11 @@ class Runner:
         changes: dict[str, Any] = {name: values[name] for name in self.parameters if name in values}
         if missing := [name for name, value in changes.items() if value is None]:
             raise InputError(f"The point has no value for {', '.join(missing)}.")
-        model = suited(at_point(self.model, changes), self.analysis)
-        if (objection := self.analysis.objection(model)) is not None:
-            raise InputError(objection)
+        model = at_point(self.model, changes)
+        if (reason := objection(model, self.analysis)) is not None:
+            raise InputError(reason)
         in_sweep = getattr(self.analysis, "in_sweep", None)
-        return self.analysis.run(model, in_sweep(self.options) if in_sweep else self.options)
+        return perform(model, self.analysis, in_sweep(self.options) if in_sweep else self.options)
 
     def _refuse_if_never_valid(self) -> None:
         """Stop the sweep at a mistake that only running the analysis reveals, such as a stage's

@@ -94,7 +94,7 @@ class Outcomes(long_run.NeedsRepeatingRates):
         )
         workers: int | None = hp.option("processes to use; by default one for each core", None)
         period: float | None = hp.option(long_run.PERIOD, None)
-        releases: bool = hp.option(long_run.RELEASES, False)
+        releases: bool = long_run.releases_option()
 
         def __attrs_post_init__(self) -> None:
             if self.x.count * self.y.count > _MOST_CELLS:

@@ -18,6 +18,8 @@ from hostpara import numerics
 class NeedsConstantRates:
     """A base for analyses that do not apply to a forced model."""
 
+    honours: tuple[hp.Feature, ...] = ()
+
     def objection(self, model: hp.Model) -> str | None:
         return numerics.objection_to_equilibria(model)
 

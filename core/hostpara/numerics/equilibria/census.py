@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from hostpara.describe.features import Feature, left_out
 from hostpara.describe.model import Model
 from hostpara.describe.system import BoundSystem, System
 from hostpara.errors import InputError
@@ -70,9 +71,9 @@ class Census:
 
 def objection_to_equilibria(model: Model) -> str | None:
     """Why the model has no equilibria to be found, in the words of an analysis's `objection`."""
-    if model.system.forced:
+    if Feature.FORCING in model.features:
         return "its rates depend on time or on a driver, so it has no equilibria."
-    if any(timetable.every and timetable.count == np.inf for timetable in model.bind().events):
+    if Feature.REPEATED_EVENTS in model.features:
         return "its events repeat for ever, so it has seasonal cycles instead of equilibria."
     return too_many(model.species)
 
@@ -118,8 +119,7 @@ def census_with(bound: BoundSystem, present: Sequence[str] | None, known: Roots)
         notes += immigrating(bound)
         notes += accumulating(bound)
         notes += without_level(bound, continua[-1].values) if continua else []
-    if sudden := [name for name in ("releases", "events") if getattr(bound, name)]:
-        notes.append(f"These are the equilibria without the model's {' and '.join(sudden)}.")
+    notes += left_out(bound)
     return Census(tuple(isolated), tuple(continua), tuple(notes))
 
 

@@ -27,6 +27,7 @@ class Suppression:
         stage: str = hp.option("the stage of the pest that does the harm")
 
     options = Options
+    honours = ()
 
     def objection(self, model: hp.Model) -> str | None:
         return "it has only one species." if len(model.species) < 2 else None

@@ -21,7 +21,7 @@ class Attractors(long_run.NeedsRepeatingRates):
     @attrs.frozen
     class Options:
         period: float | None = hp.option(long_run.PERIOD, None)
-        releases: bool = hp.option(long_run.RELEASES, False)
+        releases: bool = long_run.releases_option()
 
     options = Options
 

@@ -26,7 +26,7 @@ class Cycles(long_run.NeedsRepeatingRates):
             "also follow the cycles across a parameter's range, given as NAME:LOW:HIGH", None
         )
         longest: int = hp.option("seek unstable cycles of up to so many generations or seasons", 6)
-        releases: bool = hp.option(long_run.RELEASES, False)
+        releases: bool = long_run.releases_option()
         period: float | None = hp.option(long_run.PERIOD, None)
 
         def __attrs_post_init__(self) -> None:

@@ -33,7 +33,7 @@ class Evolution(long_run.NeedsRepeatingRates):
         points: int = hp.option("values of the trait along each side of the plot", 41)
         thorough: bool = hp.option("search for attractors at each of those values", False)
         period: float | None = hp.option(long_run.PERIOD, None)
-        releases: bool = hp.option(long_run.RELEASES, False)
+        releases: bool = long_run.releases_option()
 
     options = Options
 

@@ -22,6 +22,7 @@ class Fit:
     """Estimate parameters and starting densities from observed series."""
 
     options = Options
+    honours = tuple(hp.Feature)
 
     def objection(self, model: hp.Model) -> str | None:
         return None

@@ -46,6 +46,7 @@ class Simulate:
             )
 
     options = Options
+    honours = tuple(hp.Feature)
 
     def objection(self, model: hp.Model) -> None:
         return None

@@ -54,6 +54,7 @@ class Stochastic:
             )
 
     options = Options
+    honours = tuple(hp.Feature)
 
     def objection(self, model: hp.Model) -> str | None:
         if isinstance(model.dynamics, hp.Community):
