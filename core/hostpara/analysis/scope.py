@@ -62,7 +62,7 @@ class Scope:
                 if feature not in ESSENTIAL and feature not in self.switches
             )
         chosen = {f for f, field in self.switches.items() if getattr(options, field.name)}
-        names = {feature: field.alias for feature, field in self.switches.items()}
+        names = {feature: str(field.alias) for feature, field in self.switches.items()}
         return left_out(model.bind(), self.honours | chosen, names)
 
 

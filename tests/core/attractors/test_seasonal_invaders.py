@@ -130,3 +130,29 @@ def test_a_seasonal_map_of_outcomes():
 @pytest.mark.parametrize("seed", [3, 5])
 def test_a_field_community_passes_its_audit(seed):
     assert audit(seed) == ([], [])
+
+
+def test_stages_that_empty_at_the_same_rate_are_no_multiple_root():
+    season = "(1 + 0.5*sin(2*pi*t/365))"
+    wasp = [
+        hp.Juvenile("J", "erlang(3, mean=30)", pace=season, mortality=0.01),
+        hp.Juvenile("K", "erlang(3, mean=30)", pace=season, mortality=0.01),
+        hp.Adult("P", mortality=0.11),
+    ]
+    sprayed = attrs.evolve(
+        attacked(moth(season), 2e-5, wasp),
+        events=[hp.Event(time=100, every=365, kill=dict.fromkeys("JKP", 0.5))],
+    )
+    assert rates(sprayed)["empty", "wasp"] == pytest.approx(-0.11 + math.log(0.5) / 365, rel=1e-6)
+
+
+def test_a_rate_on_quasi_periodic_motion_is_not_limited_by_its_swings():
+    # The mean of a logistic resident is that of its growth rate, here 1, whatever the motion.
+    resident = "1.8*N*(1 + 0.02*sin(0.37*t) - delayed(N, fixed(1)) - M)"
+    (found,) = (
+        attempt
+        for attempt in hp.run(flow({"N": resident, "M": "M*(1.2 - N - M)"}), "invasion").invasions
+        if attempt.resident == "N"
+    )
+    assert found.attractor == "irregular"
+    assert abs(found.exponent - 0.2) < min(3 * found.uncertainty, 1e-5)

@@ -110,11 +110,11 @@ def test_bad_input_is_named(call, words):
         call()
 
 
-@pytest.mark.parametrize("shape", [1, 3, 4, 6])
-def test_a_chain_that_only_empties_has_an_honest_uncertainty(shape):
+@pytest.mark.parametrize("shape", [0.6, 1, 3, 4, 6, 7.5])
+def test_a_chain_that_only_empties_does_so_at_the_rate_of_its_tail(shape):
     young = hp.Juvenile("J", f"gamma({shape}, mean=39)", mortality=0.011)
     adult = hp.Adult("P", mortality="0.5 + 0.1*sin(2*pi*t/365)")
     model = hp.Model(hp.Community([hp.Species("wasp", [young, adult])]), {})
     (empty,) = numerics.LongRun(model)([]).attractors
     growth = empty.invasion["wasp"]
-    assert abs(growth.rate + 0.011 + shape / 39) < 3 * growth.uncertainty < 0.01
+    assert abs(growth.rate + 0.011 + shape / 39) < 3 * growth.uncertainty < 1e-6

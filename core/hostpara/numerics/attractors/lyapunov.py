@@ -11,7 +11,7 @@ from hostpara.numerics.attractors.attractor import Attractor
 from hostpara.numerics.attractors.stretches import Stretch, levels_of
 from hostpara.numerics.equilibria import spectrum
 from hostpara.numerics.equilibria.spectra import growth_rates
-from hostpara.numerics.invasion import mean_of_blocks
+from hostpara.numerics.invasion import weighted_mean
 from hostpara.numerics.orbits import multipliers
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import watching
@@ -129,5 +129,5 @@ def _slope(times: Floats, growth: Floats) -> tuple[float, float, float]:
     if len(times) < 2:
         return math.nan, math.nan, 0.0
     even = np.linspace(0.9 * times[0] + 0.1 * times[-1], times[-1], 101)
-    rate, error, _ = mean_of_blocks(np.diff(np.interp(even, times, growth)) / np.diff(even))
+    rate, error, _ = weighted_mean(np.diff(np.interp(even, times, growth)) / np.diff(even))
     return rate, error, float(np.ptp(even))

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 from hostpara.describe.formula import evaluate
 from hostpara.errors import ComputationError
+from hostpara.numerics.invasion.blocks import decoupled
 from hostpara.numerics.invasion.invader import Invader, rare_species
 from hostpara.numerics.linearisation import UnboundedError
 from hostpara.numerics.transforms import Floats
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
     from hostpara.numerics.invasion.renormalising import InvaderRun
     from hostpara.numerics.simulation import Simulation
 
-_BLOCKS, _BURN_IN = 20, 4  # the blocks whose scatter gives a standard error, and those before them
+_BLOCKS, _BURN_IN = 10, 2  # the blocks whose scatter gives a standard error, and those before them
+_SAMPLES = 200  # in each block: some twenty for each swing of the residents
 _PHASES = 12  # at which the invader is counted in each lap
 _CLEAR = 3.0  # a rate has a sign when it is this many times its uncertainty
 _FEWEST_LAPS, _MOST_LAPS = 5, 120
@@ -71,6 +73,10 @@ def growth_when_rare(
                 absent = _absent(simulation, period or life_cycle, present)
                 invader = rare_species(variant or bound, invader, absent)
                 invader = invader.with_values_of(variant) if variant else invader
+            constants = dict(zip(bound.system.inputs, bound.values.tolist(), strict=True))
+            invader = decoupled(invader, constants)
+            if not invader.stages:
+                return Growth(-math.inf, 0.0)
             run = InvaderRun(simulation, invader)
             if period is None:
                 return _long_run(run, duration or 1000 * life_cycle, bound.system.discrete)
@@ -95,20 +101,36 @@ def _absent(simulation: Simulation, lap: float, present: Collection[str] | None)
     return [name for name in system.species if name not in present]
 
 
-def mean_of_blocks(rates: Floats) -> Growth:
-    """The mean of successive rates, with a standard error from the scatter of long blocks."""
-    blocks = np.array([block.mean() for block in np.array_split(rates, min(_BLOCKS, len(rates)))])
-    error = np.nan_to_num(blocks.std(ddof=1)) / math.sqrt(len(blocks))
-    return Growth(float(rates.mean()), float(error))
+def weighted_mean(rates: Floats) -> Growth:
+    """The weighted Birkhoff average of successive rates, with its standard error.
+
+    The weights are Hann's window. Under quasi-periodic motion they make the error fall as the cube
+    of the duration, where that of a plain mean falls in proportion to it. The standard error is
+    from the same average over blocks that overlap by half, which the window leaves nearly
+    independent.
+    """
+
+    def average(values: Floats) -> Floats:
+        return np.average(values, axis=-1, weights=np.hanning(values.shape[-1] + 2)[1:-1])
+
+    length = max(len(rates) // _BLOCKS, 1)
+    blocks = np.lib.stride_tricks.sliding_window_view(rates, length)[:: max(length // 2, 1)]
+    scatter = np.nan_to_num(average(blocks).std(ddof=1))
+    return Growth(float(average(rates)), float(scatter * math.sqrt(length / len(rates))))
 
 
 def _long_run(run: InvaderRun, duration: float, discrete: bool) -> Growth:
-    length = math.ceil(duration / _BLOCKS) if discrete else duration / _BLOCKS
-    ends = run.time + length * np.arange(1.0, _BURN_IN + _BLOCKS + 1)
-    sizes = np.array([logsumexp(run.advance(np.array([end]))) for end in ends])
+    spacing, count = duration / (_BLOCKS * _SAMPLES), _SAMPLES
+    if discrete:
+        spacing = math.ceil(spacing)
+        count = math.ceil(duration / (_BLOCKS * spacing))
+    times = run.time + spacing * np.arange(1.0, (_BURN_IN + _BLOCKS) * count + 1)
+    sizes = np.concatenate(
+        [logsumexp(run.advance(block), axis=1) for block in times.reshape(-1, count)]
+    )
     if sizes[-1] == -math.inf:
         return Growth(-math.inf, 0.0)
-    rate, error, _ = mean_of_blocks(np.diff(sizes)[-_BLOCKS:] / length)
+    rate, error, _ = weighted_mean(np.diff(sizes)[-_BLOCKS * count :] / spacing)
     return Growth(rate, error + 1e-9 * abs(rate))
 
 
@@ -137,7 +159,7 @@ def _floquet(run: InvaderRun, lap: float, residents: Simulation) -> Growth:
             break
         run.rewind()
     sizes = logsumexp(np.array(laps[len(laps) // 3 :]), axis=(1, 2))
-    rate, error, _ = mean_of_blocks(np.diff(sizes) / lap)
+    rate, error, _ = weighted_mean(np.diff(sizes) / lap)
     return Growth(rate, error, "it settles so slowly that this is only a long-run mean.")
 
 

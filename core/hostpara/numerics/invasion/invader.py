@@ -180,9 +180,9 @@ def rare_species(bound: BoundSystem, invader: str, absent: Collection[str]) -> I
     return copied(
         bound,
         rare,
-        lambda formula: linearised(_without(formula, gone, values), copies, values),
+        lambda formula: linearised(limit_without(formula, gone, values), copies, values),
         lambda formula: substitute(
-            at_zero(_without(formula, gone, values), copies, values),
+            at_zero(limit_without(formula, gone, values), copies, values),
             {name: symbol(copy) for name, copy in copies.items()},
         ),
     )
@@ -209,12 +209,12 @@ def _vanishing(system: System, values: FrozenMap[float], species: frozenset[str]
 
 def vanishes(formula: Formula, names: Collection[str], values: Mapping[str, float]) -> bool:
     try:
-        return _without(formula, names, values) == ZERO
+        return limit_without(formula, names, values) == ZERO
     except UnboundedError:
         return False
 
 
-def _without(formula: Formula, names: Collection[str], values: Mapping[str, float]) -> Formula:
+def limit_without(formula: Formula, names: Collection[str], values: Mapping[str, float]) -> Formula:
     """The limit as each name in turn goes to zero."""
     for name in sorted(formula.names.intersection(names)):
         formula = at_zero(formula, [name], values)
