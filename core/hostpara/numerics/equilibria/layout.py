@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from hostpara.describe.formula import ONE, ZERO, Formula, combine, substitute, symbol, total
+from hostpara.describe.formula import ONE, ZERO, Formula, combine, substitute, symbol
 from hostpara.describe.system import BoundSystem, System
 from hostpara.errors import InputError
 from hostpara.numerics.carriers import Pairs, at_rest
 from hostpara.numerics.equilibria.signs import Parts, can_vanish, split
+from hostpara.numerics.equilibria.turnover import turnover
 from hostpara.numerics.symbolic import Differentiated, compile_jacobian
 from hostpara.numerics.transforms import Floats, Indices, KernelStack
 
@@ -92,7 +93,7 @@ class Layout:
     @functools.cached_property
     def turnovers(self) -> Differentiated:
         """Each state's gains plus its losses, which unlike their difference do not cancel."""
-        gross = tuple(total(split(state.rate, (), ())) for state in self.system.states)
+        gross = tuple(turnover(state.rate) for state in self.system.states)
         return compile_jacobian(gross, (*self.names, *self.system.inputs), self.size)
 
 

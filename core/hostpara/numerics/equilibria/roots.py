@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from hostpara.numerics.equilibria.characteristic import Characteristic
@@ -62,26 +61,12 @@ def weight(roots: Numbers) -> Indices:
     return np.where(roots.imag > 0, 2, 1)
 
 
-def eigenvalues(block: Characteristic) -> Numbers:
-    values = np.linalg.eigvals(block.direct[0]).astype(complex)
-    return _ordered(values[values.imag >= 0])
-
-
-def count_outside(block: Characteristic, radius: float) -> int:
-    """A map's multipliers beyond a circle, which a Möbius transformation makes a half-plane."""
-    scaled, unit = block.direct[0] / radius, np.eye(block.size)
-    image = np.linalg.solve(scaled + unit, scaled - unit)
-    return int(count_right_of(attrs.evolve(block, direct=image[None]), np.zeros(1)).inside[0])
-
-
 def rightmost(block: Characteristic, wanted: int, tolerance: float) -> Roots:
     """Every root that is not clearly stable, and `wanted` in all where that many can be found.
 
     A rare species that multiplies fast after a long delay has thousands of unstable roots. Beyond
     `MOST_LOCATED` they are counted, and only the `wanted` leading ones are sure to be located.
     """
-    if block.states == block.size:
-        return Roots(eigenvalues(block), -np.inf, _count(block, tolerance).inside)
     most, edge, unstable = max(MOST_LOCATED, 4 * wanted), -tolerance, None
     near = max(-2.5 / (block.span[0] or 1 / block.rate[0]), block.floor[0] / 2)
     line = _count(block, near, _FIRST_SAMPLES)

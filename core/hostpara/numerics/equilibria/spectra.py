@@ -14,8 +14,9 @@ from hostpara.numerics.arguments import of_model
 from hostpara.numerics.equilibria.census import Equilibrium
 from hostpara.numerics.equilibria.characteristic import Characteristic, linearise
 from hostpara.numerics.equilibria.counting import UNKNOWN
+from hostpara.numerics.equilibria.eigenvalues import eigenvalues
 from hostpara.numerics.equilibria.layout import Cases
-from hostpara.numerics.equilibria.roots import Roots, count_outside, eigenvalues, rightmost, weight
+from hostpara.numerics.equilibria.roots import Roots, rightmost, weight
 from hostpara.numerics.equilibria.stalling import stalled, stalled_at
 from hostpara.numerics.transforms import Floats, Numbers
 
@@ -125,9 +126,12 @@ def _block_roots(block: Characteristic, count: int, tolerance: float, discrete: 
         if _explodes(block):
             return Roots(np.array([complex(math.inf)]), math.inf, 1)
         return Roots(np.empty(0, dtype=complex), math.inf, UNKNOWN)
-    if discrete:
-        return Roots(eigenvalues(block), -math.inf, count_outside(block, 1 + tolerance))
-    return rightmost(block, count, tolerance)
+    if block.states < block.size:
+        return rightmost(block, count, tolerance)
+    # Without delays the roots are eigenvalues, and those of the transpose confirm their count.
+    values, again = (eigenvalues(matrix) for matrix in (block.direct[0], block.direct[0].T))
+    unstable = int((growth_rates(again, discrete) > tolerance).sum())
+    return Roots(np.sort(values[values.imag >= 0]), -math.inf, unstable)
 
 
 def _explodes(block: Characteristic) -> bool:
