@@ -37,7 +37,7 @@ def bind(
         tuple(_kernel(system, position, values) for position in range(len(system.passages))),
         tuple(drivers[name] for name in system.drivers),
         _pulses(system, releases, values),
-        timetables(system.events, values),
+        timetables(system.events, values, drivers),
     )
 
 
@@ -100,6 +100,7 @@ class Family:
         self._parameters = dict(parameters)
         self._bound = bound
         self._releases = releases
+        self._drivers = dict(pair for e in bound.events if e.dates for pair in e.dates.drivers)
         self._fixed = {system.inputs.index(name): value for name, value in (fixed or {}).items()}
         changed = set(names)
         self._dependent = {}
@@ -143,5 +144,5 @@ class Family:
         for at in self._kernels:
             kernels[at] = _kernel(system, at, values)
         pulses = _pulses(system, self._releases, values)
-        events = timetables(system.events, values)
+        events = timetables(system.events, values, self._drivers)
         return BoundSystem(system, inputs, tuple(kernels), self._bound.drivers, pulses, events)

@@ -9,19 +9,22 @@ from typing import Any
 
 import attrs
 
-from hostpara.describe.forcing import timing
-from hostpara.describe.formula import Formula, combine, evaluate
+from hostpara.describe.dates import Dates
+from hostpara.describe.forcing import Driver, timing
+from hostpara.describe.formula import TIME, Formula, combine, evaluate, number, rebuild, walk
 from hostpara.describe.frozen import FrozenMap
 from hostpara.describe.parsing import FormulaLike, formula, normalised, optional_formula
 from hostpara.describe.system import Jump, Timetable
 from hostpara.errors import InputError, located
 
 _COMPARISON = re.compile(r"(<=|>=|≤|≥|<|>)")
-_LEAST = 1e-300  # added to a margin, it makes equality count
 
 
-def margin(condition: str) -> Formula:
-    """A formula that is above zero where a condition, such as `L > 50 and t < 200`, holds."""
+def truth(condition: str) -> Formula:
+    """A formula that is 1 where a condition, such as `L > 50 and t < 200`, holds, and else 0.
+
+    Each comparison becomes a `step`, whose argument is its margin. "and" is `min`, and "or" `max`.
+    """
     either = [
         _joined("min", [_comparison(text) for text in re.split(r"\band\b", clause)])
         for clause in re.split(r"\bor\b", condition)
@@ -29,8 +32,13 @@ def margin(condition: str) -> Formula:
     return _joined("max", either)
 
 
-def _joined(op: str, margins: list[Formula]) -> Formula:
-    return combine(op, *margins) if len(margins) > 1 else margins[0]
+def comparisons(condition: Formula) -> list[Formula]:
+    """The margin of each comparison in the `truth` of a condition, and of each `step` in those."""
+    return list(dict.fromkeys(part.args[0] for part in walk(condition) if part.op == "step"))
+
+
+def _joined(op: str, truths: list[Formula]) -> Formula:
+    return combine(op, *truths) if len(truths) > 1 else truths[0]
 
 
 def _comparison(text: str) -> Formula:
@@ -40,11 +48,14 @@ def _comparison(text: str) -> Formula:
             f"'{text.strip()}' is not a condition. Compare two formulas with <, <=, > or >=, as in "
             '"L > 50", and join comparisons with "and" or "or".'
         )
-    margins = []
+    truths = []
     for left, sign, right in zip(map(formula, sides), signs, map(formula, sides[1:]), strict=False):
-        gap = left - right if sign[0] in ">≥" else right - left
-        margins.append(gap if sign in "<>" else gap + _LEAST)
-    return _joined("min", margins)
+        larger, smaller = (left, right) if sign[0] in ">≥" else (right, left)
+        if sign in "<>":  # a step is 1 at zero, so a strict comparison denies its opposite
+            truths.append(1 - combine("step", smaller - larger))
+        else:
+            truths.append(combine("step", larger - smaller))
+    return _joined("min", truths)
 
 
 def _condition(text: str | None) -> str | None:
@@ -90,35 +101,52 @@ class Event:
 
     def _jump(self) -> Jump:
         with located("when"):
-            guard = None if self.when is None else margin(self.when)
+            condition = None if self.when is None else truth(self.when)
         kill, add, when = (tuple(given.items()) for given in (self.kill, self.add, self._timing()))
-        return Jump(guard, kill, add, when)
+        return Jump(condition, kill, add, when)
 
 
 def stated(jumps: Iterable[Jump]) -> Iterator[tuple[str, Formula]]:
     """Each formula of some events that may hold densities, with its place for messages."""
-    for number, jump in enumerate(jumps, start=1):
+    for at, jump in enumerate(jumps, start=1):
         if jump.when is not None:
-            yield f"event {number}, when", jump.when
+            yield f"event {at}, when", jump.when
         for key, changes in (("kill", jump.kill), ("add", jump.add)):
-            yield from ((f"event {number}, {key}.{stage}", value) for stage, value in changes)
+            yield from ((f"event {at}, {key}.{stage}", value) for stage, value in changes)
 
 
-def timetables(jumps: Sequence[Jump], values: Mapping[str, Any]) -> tuple[Timetable, ...]:
+def timetables(
+    jumps: Sequence[Jump], values: Mapping[str, Any], drivers: Mapping[str, Driver]
+) -> tuple[Timetable, ...]:
     """The events' times in numbers. Their constant shares and amounts are checked."""
     for place, given in stated(jumps):
         if not place.endswith("when") and all(name in values for name in given.names):
             check_change(place, evaluate(given, values), share=", kill." in place)
-    found = []
-    for number, jump in enumerate(jumps, start=1):
-        numbers = {key: evaluate(given, values) for key, given in jump.timing}
-        time, every, count = timing(
-            f"Event {number}", {"time": 0, "every": 1, **numbers} if jump.when else numbers
-        )
-        found.append(
-            Timetable(math.nan, 0.0, count) if jump.when else Timetable(time, every, count)
-        )
-    return tuple(found)
+    return tuple(
+        _timetable(f"Event {at}", jump, values, drivers) for at, jump in enumerate(jumps, start=1)
+    )
+
+
+def _timetable(
+    place: str, jump: Jump, values: Mapping[str, Any], drivers: Mapping[str, Driver]
+) -> Timetable:
+    numbers = {key: evaluate(given, values) for key, given in jump.timing}
+    if "time" in numbers:
+        return Timetable(*timing(place, numbers))
+    _, _, count = timing(place, {"time": 0, "every": 1, **numbers})
+    if jump.dates is None:
+        return Timetable(math.nan, 0.0, count)
+    condition = _in_numbers(jump.dates, values)
+    own = tuple((name, drivers[name]) for name in sorted(condition.names - {TIME}))
+    return Timetable(0.0, 0.0, count, Dates(condition, own))
+
+
+def _in_numbers(given: Formula, values: Mapping[str, Any]) -> Formula:
+    """The formula with a number for each part that holds only parameters."""
+    if all(name in values for name in given.names):
+        return number(evaluate(given, values))
+    written = rebuild(given, (_in_numbers(arg, values) for arg in given.args))
+    return written if written.names else number(evaluate(written, {}))
 
 
 def check_change(place: str, value: float, *, share: bool) -> None:

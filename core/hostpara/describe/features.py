@@ -39,6 +39,9 @@ def features_of(bound: BoundSystem) -> tuple[Feature, ...]:
 def _kind_of_event(timetable: Timetable) -> Feature:
     if timetable.count < math.inf:
         return Feature.FINITE_EVENTS
+    if timetable.dates:
+        repeats = timetable.dates.in_the_long_run() is not None
+        return Feature.REPEATED_EVENTS if repeats else Feature.FINITE_EVENTS
     return Feature.REPEATED_EVENTS if timetable.every else Feature.THRESHOLD_EVENTS
 
 

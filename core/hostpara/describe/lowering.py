@@ -14,6 +14,7 @@ from hostpara.describe.formula import (
     TIME,
     ZERO,
     Formula,
+    has_lag,
     rebuild,
     substitute,
     symbol,
@@ -66,11 +67,12 @@ def lower(draft: System, stated: tuple[tuple[str, Formula], ...], context: Conte
     used = system.used.union(*(share.names for _, table in branchings for share in table.values()))
     inputs = {name: symbol(name) for name in sorted(used & context.constants)}
     inputs.update(lifter.statistics)
+    dated = {name for event in events if event.dates for name in event.dates.names}
     return attrs.evolve(
         system,
         inputs=tuple(inputs),
         input_formulas=tuple(inputs.values()),
-        drivers=tuple(name for name in context.drivers if name in used),
+        drivers=tuple(name for name in context.drivers if name in used or name in dated),
     )
 
 
@@ -136,6 +138,12 @@ class _Lifter:
         kill, add = (
             tuple(p for p in pairs if p[0] not in self.zeros) for pairs in (jump.kill, jump.add)
         )
+        if jump.when is not None:
+            context = self.context
+            written = substitute(substitute(jump.when, context.varying), self.zeros)
+            known = {TIME, *context.drivers, *context.constants, *context.kernels}
+            if written.names <= known and not has_lag(written):
+                jump = attrs.evolve(jump, when=None, dates=written)
         return attrs.evolve(jump, kill=kill, add=add).mapped(self.lift)
 
     def _lift(self, formula: Formula) -> Formula:

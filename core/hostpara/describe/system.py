@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from hostpara.describe.dates import Dates
 from hostpara.describe.forcing import Driver, Pulses
 from hostpara.describe.formula import TIME, ZERO, Formula, symbol
 from hostpara.describe.frozen import FrozenMap
@@ -90,13 +91,15 @@ class Budget:
 class Jump:
     """An event: the share of each stage that it kills, and the amount that it then adds.
 
-    It has a `timing` in constants, or happens as the formula `when` rises above zero.
+    It has a `timing` in constants, or happens as its condition goes from 0 to 1. A condition that
+    holds a density is `when`. Any other is `dates`, which like the timing goes into the timetable.
     """
 
     when: Formula | None
     kill: tuple[tuple[str, Formula], ...]
     add: tuple[tuple[str, Formula], ...]
     timing: tuple[tuple[str, Formula], ...]
+    dates: Formula | None = None
 
     def formulas(self) -> Iterator[Formula]:
         yield from () if self.when is None else (self.when,)
@@ -105,16 +108,20 @@ class Jump:
     def mapped(self, change: Callable[[Formula], Formula]) -> Jump:
         """The same event with each of those formulas changed."""
         kill, add = (tuple((s, change(f)) for s, f in pairs) for pairs in (self.kill, self.add))
-        return Jump(self.when and change(self.when), kill, add, self.timing)
+        return attrs.evolve(self, when=self.when and change(self.when), kill=kill, add=add)
 
 
 @attrs.frozen
 class Timetable:
-    """When an event happens. `count` is infinite if it never stops; a `when` has no `time`."""
+    """When an event happens. `count` is infinite if it never stops; a `when` has no `time`.
+
+    With `dates` it happens on the first `count` of those instead, and `time` and `every` are 0.
+    """
 
     time: float
     every: float
     count: float
+    dates: Dates | None = None
 
 
 @attrs.frozen(cache_hash=True)

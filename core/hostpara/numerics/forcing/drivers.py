@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from hostpara.describe.forcing import Driver
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
 from hostpara.numerics.transforms import Floats
@@ -29,9 +30,13 @@ def driver_levels(bound: BoundSystem, times: Floats) -> Floats:
     """A row for each time, and a column for each driver."""
     levels = np.empty((len(times), len(bound.drivers)))
     for column, driver in enumerate(bound.drivers):
-        knots, values, moments = driver.times, driver.values, times
-        if driver.period is not None:
-            knots, values = np.append(knots, knots[0] + driver.period), np.append(values, values[0])
-            moments = knots[0] + (times - knots[0]) % driver.period
-        levels[:, column] = np.interp(moments, knots, values)
+        levels[:, column] = level_at(driver, times)
     return levels
+
+
+def level_at(driver: Driver, times: Floats) -> Floats:
+    knots, values = driver.times, driver.values
+    if driver.period is not None:
+        knots, values = np.append(knots, knots[0] + driver.period), np.append(values, values[0])
+        times = knots[0] + (times - knots[0]) % driver.period
+    return np.interp(times, knots, values)

@@ -112,6 +112,12 @@ def forced_parts(bound: BoundSystem) -> list[tuple[Formula, frozenset[str]]]:
     return list(dict.fromkeys(part for f in formulas for part in largest_parts(f, clocks)))
 
 
+def dated_parts(bound: BoundSystem) -> list[tuple[Formula, frozenset[str]]]:
+    """In the same form, the conditions of events that hold no density."""
+    conditions = (event.dates.condition for event in bound.events if event.dates and event.count)
+    return [(condition, frozenset()) for condition in conditions if condition.names]
+
+
 def knots(driver: Driver, start: float, end: float) -> tuple[Floats, Floats]:
     """The times and values of a driver's knots, from the last before a window to the next after."""
     times, values, period = driver.times, driver.values, driver.period

@@ -12,7 +12,7 @@ from hostpara.describe.forcing import Driver
 from hostpara.describe.formula import TIME, Formula, walk
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
-from hostpara.numerics.forcing.parts import drift, drivers_of, forced_parts, sample
+from hostpara.numerics.forcing.parts import dated_parts, drift, drivers_of, forced_parts, sample
 from hostpara.numerics.forcing.timetable import breakpoints, last_change, window
 
 _MOST_TURNS = 400  # of the longest period within a common one; days within a year are 365
@@ -53,7 +53,8 @@ def forcing_period(bound: BoundSystem, given: float | None = None) -> float | No
 
 def longest_period(bound: BoundSystem) -> float | None:
     """The longest period of any driver or wave, also where the forcing as a whole never repeats."""
-    waves = (wave for part, _ in forced_parts(bound) for wave in walk(part))
+    parts = [*forced_parts(bound), *dated_parts(bound)]
+    waves = (wave for part, _ in parts for wave in walk(part))
     periods = (period for wave in waves for period in drift(wave, drivers_of(bound))[1])
     return max((period for period in periods if period < math.inf), default=None)
 

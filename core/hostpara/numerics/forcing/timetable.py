@@ -4,26 +4,34 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hostpara.describe.dates import FAR_FUTURE, WAVES
 from hostpara.describe.forcing import Driver
 from hostpara.describe.formula import TIME, Formula, symbol, walk
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.forcing.crossings import passages, resolution
 from hostpara.numerics.forcing.monotone import Survey
-from hostpara.numerics.forcing.parts import Floats, drift, drivers_of, forced_parts, knots
+from hostpara.numerics.forcing.parts import (
+    Floats,
+    dated_parts,
+    drift,
+    drivers_of,
+    forced_parts,
+    knots,
+)
 
 _PER_WINDOW = 10_000
 _PER_WAVE, _PER_KNOT = 8, 2  # generous counts of breakpoints, with the switches that they cause
 _SAME = 16  # units in the last place within which two findings are one breakpoint
-_WAVES = ("sin", "cos", "mod")
 # Single events are sought up to the horizon. Mere growth, such as t^20, is steep at the far end
-# of any span, so the span goes well beyond it.
-_HORIZON, _BEYOND = 1e9, 1e12
+# of any span, so the span goes well beyond it, to the far future.
+_HORIZON = FAR_FUTURE / 1000
+_DECIMALS = 9  # a breakpoint within round-off of a number with so few is taken to be that number
 
 
 class Breakpoints(NamedTuple):
@@ -122,7 +130,14 @@ def _merged(marks: list[Floats], jumps: list[Floats], start: float, end: float) 
     if not len(times):
         return Breakpoints(times, abrupt)
     firsts = np.flatnonzero(np.append(True, np.diff(times) > reach[1:]))
-    return Breakpoints(times[firsts], np.logical_or.reduceat(abrupt, firsts))
+    return Breakpoints(tidied(times[firsts]), np.logical_or.reduceat(abrupt, firsts))
+
+
+def tidied(times: Floats) -> Floats:
+    """The times without their round-off, so that `t >= 25` turns at 25 exactly."""
+    with np.errstate(over="ignore"):
+        rounded = np.round(times, _DECIMALS)
+    return np.where(np.abs(rounded - times) <= _SAME / 2 * resolution(times), rounded, times)
 
 
 def _doubt(survey: Survey) -> str:
@@ -139,21 +154,24 @@ def window(bound: BoundSystem) -> float:
     """A length of time that holds at most some 10,000 breakpoints; infinite if any length does."""
     if not bound.system.forced:
         return math.inf
-    drivers = drivers_of(bound)
-    rate = sum(_PER_KNOT * len(d.times) / (d.period or np.ptp(d.times)) for d in bound.drivers)
-    waves = {wave for part, _ in forced_parts(bound) for wave in walk(part) if wave.op in _WAVES}
-    for wave in waves:
+    return window_of([part for part, _ in forced_parts(bound)], drivers_of(bound))
+
+
+def window_of(parts: Iterable[Formula], drivers: Mapping[str, Driver]) -> float:
+    """The same for some formulas in time and these drivers."""
+    rate = sum(_PER_KNOT * len(d.times) / (d.period or np.ptp(d.times)) for d in drivers.values())
+    for wave in {wave for part in parts for wave in walk(part) if wave.op in WAVES}:
         rate += _PER_WAVE / min(drift(wave, drivers)[1], default=math.inf)
     return float(_PER_WINDOW / rate) if rate else math.inf
 
 
 def last_change(bound: BoundSystem) -> float:
     """About the time of the last pulse or switch in forcing that does not repeat; 0 if none."""
-    if not bound.system.forced:
+    if not (whole := [*forced_parts(bound), *dated_parts(bound)]):
         return 0.0
     drivers = drivers_of(bound)
-    parts = [single for part in forced_parts(bound) for single in _unrepeated(*part)]
-    times = breakpoints_of([p for p in parts if p[0].names == {TIME}], {}, 0.0, _BEYOND).times
+    parts = [single for part in whole for single in _unrepeated(*part)]
+    times = breakpoints_of([p for p in parts if p[0].names == {TIME}], {}, 0.0, FAR_FUTURE).times
     changes = [0.0, *times[times < _HORIZON][-1:]]
     for name, driver in drivers.items():
         if driver.period is None and any(part == symbol(name) for part, _ in parts):
@@ -163,7 +181,7 @@ def last_change(bound: BoundSystem) -> float:
 
 def _unrepeated(part: Formula, within: frozenset[str]) -> Iterator[tuple[Formula, frozenset[str]]]:
     """The drivers in a part, and its largest pieces in `t` that hold no wave."""
-    if not part.args or (part.names == {TIME} and all(p.op not in _WAVES for p in walk(part))):
+    if not part.args or (part.names == {TIME} and all(p.op not in WAVES for p in walk(part))):
         yield part, within
         return
     switching = frozenset([part.op]) & {"step", "abs"}

@@ -63,6 +63,8 @@ class Runner:
         self._firings, self._reported = firings, 0.0
         waiting, end = self._plan.due.copy(), float(self._state.times[-2])
         stop = 0.0
+        if self._conditional:  # so that what is due at once can make a condition true
+            self._go_to(stop, end, report)
         while True:
             for due in schedule.take_due(waiting, stop):
                 if due.event is None:

@@ -9,7 +9,7 @@ from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.discontinuities import find_front, is_abrupt
 from hostpara.numerics.integrator.engine import EXTINCT, NEVER, Engine, Track
 from hostpara.numerics.integrator.error_control import entry_tolerance
-from hostpara.numerics.integrator.guards import flip
+from hostpara.numerics.integrator.guards import pass_thresholds
 from hostpara.numerics.integrator.history import (
     block_at,
     record_at,
@@ -45,9 +45,8 @@ def accept(engine: Engine, end: float, landing: bool) -> None:
     run.time, run.last_step = end, run.step
     run.accepted, run.failures = run.accepted + 1, 0
     run.abrupt, run.next_stop = landing, run.next_stop + landing
-    for number in range(len(engine.guards)):
-        if engine.guards[number].crossed:
-            flip(engine, number)
+    if len(engine.guards):
+        pass_thresholds(engine, landing)
 
 
 @inlined

@@ -6,7 +6,7 @@ import math
 
 from hostpara.numerics.integrator.accepting import take_stock
 from hostpara.numerics.integrator.compiling import compiled, inlined
-from hostpara.numerics.integrator.engine import Engine, Floats, Status
+from hostpara.numerics.integrator.engine import Engine, Floats, Role, Status
 from hostpara.numerics.integrator.guards import holds, set_side
 from hostpara.numerics.integrator.lanes import spread
 from hostpara.numerics.integrator.loading import add_step, begin_past, end_past
@@ -39,8 +39,8 @@ def settle(engine: Engine, given: Floats, levels: Floats) -> int:
         settled = True
         for number in range(len(engine.guards)):
             guard = engine.guards[number]
-            on = holds(guard, engine.outputs[LAST, run.states + 3 * count + number])
-            if guard.is_step and on != guard.on:
+            on = holds(engine.outputs[LAST, run.states + 3 * count + number])
+            if guard.role == Role.STEP.value and on != guard.on:
                 settled = False
                 set_side(engine, number, on, False)
         for at in range(3 * count):

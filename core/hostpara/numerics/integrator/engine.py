@@ -106,18 +106,31 @@ class Track:
     integral: float
 
 
+class Role(enum.IntEnum):
+    """What a guard watches; see `guards`."""
+
+    CONDITION = 0
+    COMPARISON = 1
+    LANDMARK = 2
+    STEP = 3
+
+
 class Guard:
     """A threshold that depends on densities; see `guards`."""
 
-    is_step: bool  # or else it is the condition of an event
+    role: int
     known: bool  # whether its side has been found yet
     on: bool  # that side
     began_on: bool
     sliding: bool
     crossed: bool  # whether it changes sides at the end of the step
+    imminent: bool  # whether a longer step put its crossing at the very start of this one
     due: bool  # whether its event is waiting to happen
     level: float  # the margin at which it last stopped sliding, which then counts as zero
     flipped: float  # when it last changed
+    shortest: float  # the shortest step to which it may cut one
+    margin: float  # of a comparison, when it was last judged at an instant,
+    scale: float  # and the sum of the sizes of its terms
 
 
 class Compartment:
@@ -249,11 +262,11 @@ class Engine(NamedTuple):
     run: NDArray[Any]  # one `Run`
     iteration: NDArray[Any]  # one `Iteration`
     inputs: Floats  # of the model's code, a row for each node: tracks, time, drivers, parameters
-    outputs: Floats  # likewise: states' rates, inflows, losses, paces, margins, own slopes
+    outputs: Floats  # likewise: states' rates, inflows, losses, paces, guards, own slopes
     rates: Floats  # the same with a row for each rate, and a column for each node
     noise: Floats  # the round-off in each of those
     tracks: NDArray[Any]  # the states, the occupancies, the outflows, and the guards' sides
-    guards: NDArray[Any]  # the events' conditions, then the arguments of `step`
+    guards: NDArray[Any]  # in the order of their roles
     compartments: NDArray[Any]  # the states, then the passages' stocks, then the chains
     shares: NDArray[Any]  # if there are carriers, a `Compartment` for each passage's G
     passages: NDArray[Any]

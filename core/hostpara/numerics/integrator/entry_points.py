@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from hostpara.numerics.integrator.compiling import EntryPoint, handle
 from hostpara.numerics.integrator.constant_history import settle
 from hostpara.numerics.integrator.engine import Engine, Floats
+from hostpara.numerics.integrator.guards import judge
 from hostpara.numerics.integrator.loading import load_past
 from hostpara.numerics.integrator.maps import iterate
 from hostpara.numerics.integrator.stepping import integrate
 
-SETTLE, LOAD = -1, -2
+SETTLE, LOAD, JUDGE = -1, -2, -3
 
 
 def _flow(
@@ -25,6 +26,8 @@ def _flow(
         return settle(held, times, series)
     if count == LOAD:
         return load_past(held, series, signals)
+    if count == JUDGE:
+        return judge(held, stops[0])
     return integrate(held, stops, signals, times, series, count)
 
 

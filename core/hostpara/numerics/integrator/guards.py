@@ -1,9 +1,17 @@
-"""Thresholds that depend on densities: an event's condition, or the argument of a `step`.
+"""Thresholds that depend on densities, and the location of their crossings.
 
-Within a step each guard keeps its side, so the rates stay smooth. A step in which its margin
-changes sign is cut there. Where both sides of a `step` push towards its threshold, the solution
-slides along it, and the `step` takes the value between 0 and 1 that holds it there. That is
-Filippov's solution; see Dieci and Lopez, "Sliding motion in Filippov differential systems".
+A guard watches the sign of a *margin*, which the model's code gives with the size of its terms.
+Within a step each guard keeps its side, so the rates and the other margins stay smooth. A step is
+cut at the first root of the polynomial through any margin, and is halved if that polynomial is too
+rough to be trusted. A guard has one of four roles:
+
+- A COMPARISON is one inequality in the condition of an event.
+- A CONDITION is the logic of those and of comparisons in time alone, which switch at stops. So it
+  is constant within a step. Its event is `due` when it becomes true.
+- A STEP is the argument of a `step` in the rates. Where both sides push towards its threshold, the
+  solution slides along it, and the `step` takes the value between 0 and 1 that holds it there. That
+  is Filippov's solution; see Dieci and Lopez, "Sliding motion in Filippov differential systems".
+- A LANDMARK is a place where another margin may have a kink or a narrow peak.
 """
 
 from __future__ import annotations
@@ -13,18 +21,35 @@ import math
 import numpy as np
 
 from hostpara.numerics.integrator.compiling import compiled, inlined
-from hostpara.numerics.integrator.engine import ROUND_OFF, Engine, Floats, Guard, Track
+from hostpara.numerics.integrator.engine import (
+    ROUND_OFF,
+    SPARE,
+    Engine,
+    Floats,
+    Guard,
+    Role,
+    Status,
+    Track,
+)
 from hostpara.numerics.integrator.lanes import Lanes, highest, load, lowest, spread, store, where
-from hostpara.numerics.integrator.polynomials import interpolate, value
+from hostpara.numerics.integrator.polynomials import interpolate, roughness, value
 from hostpara.numerics.integrator.radau import LAST, NODES, ROUGHNESS
+from hostpara.numerics.integrator.rates import evaluate_row
 
 _PROMPTNESS = 0.01  # of the tolerance: the share of a step by which a crossing may be passed
 _CHATTER = 1e4  # times that lateness, within which a second flip shows that the solution slides
-_EQUALITY = 5e-301  # at a margin of exactly zero a `step` is on, and a condition is false
+_EQUALITY = 5e-301  # added to a margin, so that one of exactly zero counts as above zero
 _EIGHTHS = np.arange(1.0, NODES + 1) / NODES
 _RAMP = 1e-10  # of the terms in a margin: its drift as a sliding side goes from 0 to 1
 _MOST_FAILURES = 4
 _ROUNDS = 18  # each narrows a crossing eightfold
+# A density that only approaches a threshold passes it by up to this share of the tolerance, or by
+# the round-off that a run gathers. A comparison turns only beyond that.
+_OVERSHOOT, _GATHERED_ROUND_OFF = 1e-4, 1e-13
+# In tolerances: the roughness that error control leaves in two densities that are compared.
+_SMOOTH = 40.0
+# A rougher polynomial is trusted only if it stays so many times its roughness away from zero.
+_CLEARANCE = 100.0
 
 
 @inlined
@@ -35,12 +60,19 @@ def track_of(engine: Engine, number: int) -> Track:
 
 @inlined
 def _row_of(engine: Engine, number: int) -> int:
-    return len(engine.noise) - len(engine.guards) + number
+    """The place of a guard's margin among the rates. After all the margins come their scales."""
+    return len(engine.noise) - 2 * len(engine.guards) + number
 
 
 @inlined
-def holds(guard: Guard, margin: float) -> bool:
-    return margin > (-_EQUALITY if guard.is_step else _EQUALITY)
+def _scale(engine: Engine, number: int) -> Lanes:
+    scale = load(engine.rates[_row_of(engine, number) + len(engine.guards)])
+    return where(scale < math.inf, scale, 0.0)
+
+
+@inlined
+def holds(margin: float) -> bool:
+    return margin > -_EQUALITY
 
 
 @inlined
@@ -62,9 +94,13 @@ def _trespass(engine: Engine, number: int) -> Lanes:
     if guard.sliding:
         side = load(track_of(engine, number).guess)
         return side - 1.0 if side[0] + side[LAST] > 1 else 0.0 - side
-    margin = load(engine.rates[row]) - guard.level
-    margin = margin + (_EQUALITY if guard.is_step else -_EQUALITY)
-    return (0.0 - margin if guard.on else margin) - engine.noise[row] * (guard.level != 0)
+    margin, rtol = load(engine.rates[row]) - guard.level + _EQUALITY, engine.run[0].rtol
+    beyond = 0.0 - margin if guard.on else margin
+    if guard.role == Role.STEP.value:
+        return beyond - engine.noise[row] * (guard.level != 0)
+    if guard.role == Role.LANDMARK.value:
+        return beyond - rtol * _scale(engine, number)
+    return beyond - max(_OVERSHOOT * rtol, _GATHERED_ROUND_OFF) * _scale(engine, number)
 
 
 @compiled
@@ -88,58 +124,147 @@ def _lateness(engine: Engine) -> float:
 
 
 @compiled
-def flip(engine: Engine, number: int) -> None:
-    """Change sides. A condition that has become true is `due`."""
+def _flip(engine: Engine, number: int) -> None:
+    """Change sides, or begin or cease to slide."""
     run, guard = engine.run[0], engine.guards[number]
+    is_step = guard.role == Role.STEP.value
     if guard.sliding:
-        guard.level = engine.rates[_row_of(engine, number), LAST if guard.crossed else 0]
-        set_side(
-            engine,
-            number,
-            track_of(engine, number).guess[LAST if guard.crossed else 0] > 0.5,
-            False,
-        )
+        node = LAST if guard.crossed else 0
+        guard.level = engine.rates[_row_of(engine, number), node]
+        set_side(engine, number, track_of(engine, number).guess[node] > 0.5, False)
     else:
-        chatters = guard.is_step and run.time - guard.flipped < _CHATTER * _lateness(engine)
+        chatters = is_step and run.time - guard.flipped < _CHATTER * _lateness(engine)
         set_side(engine, number, not guard.on, chatters and guard.flipped < run.time)
-        guard.level, guard.due = 0.0, guard.on and not guard.is_step
+        guard.level = 0.0
     guard.flipped, guard.crossed, run.abrupt = run.time, False, True
-    run.tiny_steps += guard.is_step
+    run.tiny_steps += is_step
+
+
+@inlined
+def turn_condition(guard: Guard, truth: float, time: float) -> None:
+    """Take a condition's present truth. It is `due` if it was known to be false."""
+    if math.isnan(truth):
+        return
+    on = truth > 0
+    if on != guard.on:
+        guard.flipped = time
+    if not guard.known:
+        guard.began_on = on
+    elif on and not guard.on:
+        guard.due = True
+    guard.on, guard.known = on, True
+
+
+@compiled
+def judge(engine: Engine, time: float) -> int:
+    """Judge the comparisons and conditions at the tracks' present values, and at this time.
+
+    The drivers are those of the last node. A comparison may hold another, and so they are judged
+    again until none changes.
+    """
+    run, inputs, found = engine.run[0], engine.inputs[SPARE], engine.outputs[SPARE]
+    for at in range(len(inputs)):
+        inputs[at] = engine.inputs[LAST, at]
+    for at in range(len(engine.tracks)):
+        inputs[at] = engine.tracks[at].trend[0]
+    inputs[run.first_signal - 1] = time
+    for _ in range(len(engine.guards)):
+        evaluate_row(run, engine.inputs, engine.outputs, SPARE)
+        changed = False
+        for number in range(len(engine.guards)):
+            guard, row = engine.guards[number], _row_of(engine, number)
+            if guard.role == Role.COMPARISON.value and not math.isnan(found[row]):
+                guard.margin, guard.scale = found[row], found[row + len(engine.guards)]
+                if holds(guard.margin) != guard.on:
+                    changed = True
+                    _flip(engine, number)
+                guard.known = True
+        if not changed:
+            break
+    for number in range(len(engine.guards)):
+        if engine.guards[number].role == Role.CONDITION.value:
+            turn_condition(engine.guards[number], found[_row_of(engine, number)], run.time)
+    return Status.ARRIVED.value
+
+
+@inlined
+def pass_thresholds(engine: Engine, landing: bool) -> None:
+    """Flip what was crossed at the end of the accepted step, which may be `landing` on a stop.
+
+    A margin that starts on its threshold may need a longer step than the lateness to leave it by
+    more than round-off. So while a crossing that seemed imminent fails to come, cut steps double.
+    """
+    run, turned = engine.run[0], landing
+    for number in range(len(engine.guards)):
+        guard = engine.guards[number]
+        guard.shortest = 2 * run.step if guard.imminent and not guard.crossed else 0.0
+        guard.imminent = False
+        if guard.crossed:
+            turned = True
+            _flip(engine, number)
+    if turned and engine.guards[0].role == Role.CONDITION.value:
+        judge(engine, run.time)
 
 
 @inlined
 def flip_at_start(engine: Engine, solved: bool) -> bool:
-    """Flip whatever starts the step on the wrong side, as after a jump. Returns whether any did."""
-    changed = False
-    for number in range(len(engine.guards)):
-        guard = engine.guards[number]
-        if not guard.known:
-            on = holds(guard, engine.rates[_row_of(engine, number), 0])
-            changed, guard.began_on = changed or (guard.is_step and on != guard.on), on
-            set_side(engine, number, on, False)
+    """Flip whatever starts the step on the wrong side, as after a jump.
+
+    Returns whether the step must be tried again, or an event is due.
+    """
+    run, changed, due = engine.run[0], False, False
+    for number in range(len(engine.guards) - 1, -1, -1):  # so that the conditions come last
+        guard, margins = engine.guards[number], engine.rates[_row_of(engine, number)]
+        is_read = guard.role != Role.LANDMARK.value
+        if guard.role == Role.CONDITION.value:
+            if not changed:  # at the first node, round-off may hide the switch of a driver
+                turn_condition(guard, margins[NODES // 2], run.time)
+                due |= guard.due and not run.prescribed
+        elif not guard.known:
+            changed |= is_read and holds(margins[0]) != guard.on
+            set_side(engine, number, holds(margins[0]), False)
         elif guard.sliding and not solved:
             # It seems to have no direct hold on its own margin.
-            if guard.flipped == engine.run[0].time and engine.run[0].failures > _MOST_FAILURES:
+            if guard.flipped == run.time and run.failures > _MOST_FAILURES:
                 set_side(engine, number, guard.on, False)
                 changed = True
         elif _trespass(engine, number)[0] > 0:
-            guard.crossed, changed = False, True
-            flip(engine, number)
-    return changed
+            guard.crossed, guard.margin = False, margins[0]
+            changed |= is_read
+            _flip(engine, number)
+    return changed or due
 
 
 @inlined
 def cut_at_crossing(engine: Engine) -> None:
     """Mark the guards that cross at the end of a solved step, or cut it after an earlier one."""
     run = engine.run[0]
+    run.stride = run.stride or run.step  # or the lateness would shrink with a run's first step
     late = _lateness(engine) / run.step
     for number in range(len(engine.guards)):
+        guard = engine.guards[number]
+        if guard.role == Role.CONDITION.value:
+            continue
         terms, trespass = track_of(engine, number).terms, _trespass(engine, number)
         store(terms, interpolate(trespass))
-        share = min(_first_crossing(terms), 1.0 if trespass[LAST] > 0 else math.inf)
-        engine.guards[number].crossed = trespass[LAST] > 0
-        if share < 1 - late:
-            run.cut = min(run.cut, share + late / 2)
+        share, least = _first_crossing(terms) + late / 2, guard.shortest / run.step
+        guard.crossed = trespass[LAST] > 0
+        guard.imminent |= share < max(late, least)
+        if share > 0.5 and _CHATTER * late < 1 and _is_unresolved(engine, number, trespass):
+            share = 0.5
+        if max(share, least) < 1 - late / 2:
+            run.cut = min(run.cut, max(share, least))
+
+
+@inlined
+def _is_unresolved(engine: Engine, number: int, trespass: Lanes) -> bool:
+    """Whether the margin may cross zero where its polynomial does not. This spoils the `terms`."""
+    error, terms = roughness(trespass), track_of(engine, number).terms
+    scale = max(highest(_scale(engine, number)), engine.noise[_row_of(engine, number)] / ROUND_OFF)
+    if engine.guards[number].sliding or not error > _SMOOTH * engine.run[0].rtol * scale:
+        return False
+    terms[0] += _CLEARANCE * error
+    return _first_crossing(terms) < math.inf
 
 
 @inlined

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hostpara.numerics.integrator.compiling import inlined
 from hostpara.numerics.integrator.engine import UNBOUNDED, Floats, Run, Status
-from hostpara.numerics.integrator.guards import holds
+from hostpara.numerics.integrator.guards import turn_condition
 from hostpara.numerics.integrator.rates import evaluate_row
 
 
@@ -27,11 +27,8 @@ def iterate(
         evaluate_row(run, inputs, outputs, 0)
         due = False
         for number in range(len(guards)):
-            guard, on = guards[number], holds(guards[number], outputs[0, run.states + number])
-            guard.began_on |= on and not guard.known
-            guard.due, guard.on, guard.known = on and guard.known and not guard.on, on, True
-            guard.flipped = run.time if guard.due else guard.flipped
-            due |= guard.due
+            turn_condition(guards[number], outputs[0, run.states + number], run.time)
+            due |= guards[number].due
         if due or generation == len(series) - 1:
             return (Status.EVENT if due else Status.ARRIVED).value
         for at in range(run.states):

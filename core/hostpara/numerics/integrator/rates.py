@@ -46,7 +46,7 @@ def evaluate(engine: Engine) -> bool:
         for at in range(len(engine.rates)):
             rate = column(outputs, at)
             store(engine.rates[at], rate)
-            everything = everything + rate if at < len(engine.noise) else everything
+            everything = everything + rate * rate if at < len(engine.noise) else everything
         if not math.isnan(total(everything)):
             return True
     return False

@@ -11,13 +11,17 @@ from hostpara.describe.forcing import Pulses
 from hostpara.describe.system import BoundSystem, Timetable
 from hostpara.errors import InputError
 from hostpara.numerics.forcing import forcing_period
+from hostpara.numerics.forcing.onsets import repetitions
 from hostpara.numerics.forcing.seasons import least_common_multiple
 from hostpara.numerics.transforms import Floats
 
 
 def schedules(bound: BoundSystem, releases: bool = True) -> list[Pulses | Timetable]:
     """The events, and the `releases`, that come at even intervals for ever."""
-    stated: list[Pulses | Timetable] = [*bound.releases * releases, *bound.events]
+    stated: list[Pulses | Timetable] = [*bound.releases * releases]
+    for event in bound.events:
+        dates = event.dates if event.count == math.inf else None
+        stated += repetitions(dates, bound.system.discrete) if dates else [event]
     return [schedule for schedule in stated if schedule.every and schedule.count == math.inf]
 
 
@@ -32,13 +36,17 @@ def repeating(bound: BoundSystem, releases: bool) -> BoundSystem:
         releases=tuple(
             attrs.evolve(release, time=release.time % release.every) for release in kept
         ),
-        events=tuple(map(_in_the_long_run, bound.events)),
+        events=tuple(_in_the_long_run(event, bound.system.discrete) for event in bound.events),
     )
 
 
-def _in_the_long_run(event: Timetable) -> Timetable:
+def _in_the_long_run(event: Timetable, discrete: bool) -> Timetable:
     if event.count < math.inf:
         return attrs.evolve(event, count=0)
+    if event.dates:
+        if len(found := repetitions(event.dates, discrete)) > 1:
+            return attrs.evolve(event, dates=event.dates.in_the_long_run())
+        return found[0] if found else Timetable(0.0, 0.0, 0)
     return attrs.evolve(event, time=event.time % event.every) if event.every else event
 
 

@@ -15,7 +15,7 @@ from hostpara.describe.system import BoundSystem, System
 from hostpara.numerics.integrator import engine as e
 from hostpara.numerics.integrator.radau import NODES
 from hostpara.numerics.simulation.kernel_parts import KernelParts, parts_of
-from hostpara.numerics.simulation.model_code import conditions_of, model_code, steps_of, track_names
+from hostpara.numerics.simulation.model_code import guards_of, model_code, track_names
 
 _FIRST_RING = 16  # steps; a power of two, doubled whenever a history needs it
 _ROWS = e.SPARE + 3  # the nodes, the spare row, and two for limits
@@ -45,9 +45,9 @@ def copied(engine: e.Engine) -> e.Engine:
 @functools.lru_cache(maxsize=32)
 def _blank(system: System, kernels: tuple[KernelParts, ...], rtol: float) -> e.Engine:
     states, count, names = len(system.states), len(system.passages), track_names(system)
-    steps = [False] * len(conditions_of(system)) + [True] * len(steps_of(system))
-    guards = e.records(e.Guard, len(steps))
-    guards["is_step"], guards["flipped"] = steps, -math.inf
+    guards = e.records(e.Guard, len(guards_of(system)))
+    guards["role"], guards["flipped"] = [role for role, _ in guards_of(system)], -math.inf
+    steps = guards["role"] == e.Role.STEP
     tracks = e.records(e.Track, len(names) + len(guards))
     tracks["used"][: len(names)] = [at < states or n in system.used for at, n in enumerate(names)]
     for carriers, source in system.sources.items():
@@ -55,7 +55,7 @@ def _blank(system: System, kernels: tuple[KernelParts, ...], rtol: float) -> e.E
     shares = e.records(e.Compartment, count * bool(system.sources))
     shares["decay"] = math.nan
     tracks["algebraic"][len(names) :], tracks["floor"][len(names) :] = steps, -math.inf
-    rates = states + 3 * count + len(guards)
+    rates = states + 3 * count + 2 * len(guards)
     run = e.records(e.Run, 1)
     run["rtol"], run["states"], run["first_signal"] = rtol, states, len(tracks) + 1
     run["last_step"], run["cut"], run["forced"] = 1, 1, system.forced

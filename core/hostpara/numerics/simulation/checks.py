@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from hostpara.describe.formula import TIME
-from hostpara.describe.system import BoundSystem
+from hostpara.describe.system import BoundSystem, Timetable
 from hostpara.numerics.branching import impossible_shares, varying_shares
 from hostpara.numerics.forcing.drivers import driver_levels
+from hostpara.numerics.forcing.onsets import comes_later
 from hostpara.numerics.simulation.simulation import Simulation
 
 _SAMPLES = 4001  # twice as many as a figure of the run shows
@@ -23,9 +24,13 @@ def too_late(bound: BoundSystem, end: float) -> list[str]:
     notes = []
     if late := [release.stage for release in bound.releases if release.time > end]:
         notes.append(f"A release into {', '.join(late)} comes after the end of the run.")
-    if late := [str(n) for n, event in enumerate(bound.events, 1) if event.time > end]:
+    if late := [str(n) for n, e in enumerate(bound.events, 1) if _is_late(e, bound, end)]:
         notes.append(f"Event {', '.join(late)} comes after the end of the run.")
     return notes
+
+
+def _is_late(event: Timetable, bound: BoundSystem, end: float) -> bool:
+    return comes_later(event.dates, end, bound.system.discrete) if event.dates else event.time > end
 
 
 def _share_doubts(simulation: Simulation, end: float) -> list[str]:

@@ -9,17 +9,21 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from hostpara.describe.events import check_change
+from hostpara.describe.events import check_change, comparisons
 from hostpara.describe.formula import TIME
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.forcing.drivers import driver_levels
-from hostpara.numerics.integrator.engine import Floats
+from hostpara.numerics.forcing.onsets import holds_at, onsets
+from hostpara.numerics.integrator.engine import ROUND_OFF, Floats, Role
 from hostpara.numerics.simulation import schedule
-from hostpara.numerics.simulation.model_code import conditions_of, track_names
+from hostpara.numerics.simulation.model_code import conditions_of, guards_of, track_names
 from hostpara.numerics.symbolic import compile_formulas
 
 # So many firings in a row are examined for a pace at which the run could never end.
 _EXAMINED = 200
+# As shares of a margin's terms: a smaller change is round-off, and a crossing by the densities' own
+# motion is located within the larger at any tolerance.
+_UNMOVED, _JUST_CROSSED = 4 * ROUND_OFF, 1e-4
 
 
 @attrs.frozen
@@ -68,6 +72,16 @@ def doubts(bound: BoundSystem, guards: NDArray[Any]) -> Iterator[str]:
             )
 
 
+def doubts_on_dates(bound: BoundSystem, end: float) -> Iterator[str]:
+    """The same for conditions in time and drivers alone, in a run from time 0 to `end`."""
+    for number, event in enumerate(bound.events, start=1):
+        if event.dates and event.count:
+            if holds_at(event.dates, np.zeros(1))[0]:
+                yield began_true(number)
+            if doubt := onsets(event.dates, 0.0, end, bound.system.discrete).doubt:
+                yield doubt
+
+
 def began_true(number: int) -> str:
     return (
         f"The condition of event {number} was true from the start. The event happens only "
@@ -80,12 +94,47 @@ def endless(occurrences: Sequence[Occurrence], bound: BoundSystem, end: float) -
     if len(occurrences) < _EXAMINED:
         return None
     first, last = occurrences[-_EXAMINED], occurrences[-1]
-    if bound.events[last.event - 1].count < schedule.MOST_DUE:
+    if not is_unlimited(bound, last.event - 1):
         return None
     if (last.time - first.time) * schedule.MOST_DUE > _EXAMINED * (end - first.time):
         return None
+    return _without_end(last.event, f"{_EXAMINED} times within {last.time - first.time:.2g}")
+
+
+def accumulating(
+    fired: Occurrence, bound: BoundSystem, before: NDArray[Any], after: NDArray[Any]
+) -> str | None:
+    """Why the run must stop, if an event's firings have come too close to be told apart.
+
+    A crossing is located just beyond its threshold. An event that moves the margin back by less
+    than that seems to leave its condition true, when in fact it would fire again at once. `before`
+    and `after` are the guards around the event.
+    """
+    at, guards = fired.event - 1, guards_of(bound.system)
+    if not is_unlimited(bound, at):
+        return None
+    own = list(conditions_of(bound.system)).index(at)
+    if not after[own]["on"]:
+        return None
+    changed = {stage for stage, size in (*fired.killed.items(), *fired.added.items()) if size}
+    for (role, margin), old, new in zip(guards, before, after, strict=True):
+        if role is not Role.COMPARISON or old["on"] != new["on"] or not changed & margin.names:
+            continue
+        beyond, size = abs(old["margin"]), old["scale"]
+        just_crossed = old["flipped"] == fired.time and beyond < _JUST_CROSSED * size
+        moved_back = beyond - abs(new["margin"]) > _UNMOVED * size
+        if just_crossed and moved_back and margin in comparisons(guards[own][1]):
+            return _without_end(fired.event, "it hardly moves the densities back")
+    return None
+
+
+def is_unlimited(bound: BoundSystem, at: int) -> bool:
+    """Whether an event has a condition on densities, and may fire more often than a run allows."""
+    return bound.system.events[at].when is not None and bound.events[at].count >= schedule.MOST_DUE
+
+
+def _without_end(number: int, evidence: str) -> str:
     return (
-        f"event {last.event} would fire without end, as "
-        f"its condition comes true again at once ({_EXAMINED} times within "
-        f"{last.time - first.time:.2g}). Make it kill more, give it a count, or write it as a rate."
+        f"event {number} would fire without end, as its condition comes true again at once "
+        f"({evidence}). Make it kill more, give it a count, or write it as a rate."
     )

@@ -10,10 +10,10 @@ import numpy as np
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
 from hostpara.numerics.forcing import breakpoints, window
-from hostpara.numerics.forcing.drivers import slack
+from hostpara.numerics.forcing.drivers import driver_levels, slack
 from hostpara.numerics.integrator.engine import Engine, Floats, Status
-from hostpara.numerics.integrator.entry_points import flow
-from hostpara.numerics.integrator.radau import NODES
+from hostpara.numerics.integrator.entry_points import JUDGE, flow
+from hostpara.numerics.integrator.radau import LAST, NODES
 from hostpara.numerics.simulation import changes, events, schedule
 from hostpara.numerics.simulation.assembling import with_more_room
 from hostpara.numerics.simulation.generations import iterate
@@ -25,6 +25,7 @@ _MOST_WINDOWS = 3000  # of breakpoints; so many take some minutes
 _PATIENCE = 1_000_000  # steps, after which a run that would need a thousand times as many stops
 _FIRST_STEP = 1e-6  # of the run: short enough that no instability is stepped over
 _SPARE_TIMES = np.full(NODES, np.inf)
+_NO_SIGNALS = np.empty((0, 0, 0))
 
 
 @attrs.define(eq=False)
@@ -32,7 +33,7 @@ class Leg:
     """Takes an `engine` to the last of `times`, and fills `series` with its first tracks there.
 
     `firings` counts each event's occurrences since the run began. The leg gives up once the engine
-    has taken `limit` steps in all.
+    has taken `limit` steps in all. It ends early once the event at the place `until` has happened.
     """
 
     engine: Engine
@@ -42,6 +43,9 @@ class Leg:
     firings: list[int]
     limit: float = math.inf
     advance: Advance = lambda amount: None
+    until: int | None = None
+    #: Why the leg stopped, if an event would fire without end.
+    endless: str | None = attrs.field(init=False, default=None)
     series: Floats = attrs.field(init=False)
     occurrences: list[events.Occurrence] = attrs.field(init=False, factory=list)
     doubts: list[str] = attrs.field(init=False, factory=list)
@@ -60,17 +64,26 @@ class Leg:
     def time(self) -> float:
         return float(self.engine.run[0]["time"])
 
-    def run(self, waiting: list[schedule.Due]) -> Status:
+    def run(self, waiting: list[schedule.Due], *, from_start: bool) -> Status:
         """Go from one thing that is due to the next. `waiting` has them, the latest first."""
         end, status, discrete = float(self.times[-1]), Status.RUNNING, self.bound.system.discrete
+        if from_start:
+            self._judge(starting=True)
         while True:
-            if status is Status.EVENT:
-                self._fire_conditions()
-                if events.endless(self.occurrences, self.bound, end):
-                    return status
-            if due := schedule.take_due(waiting, self.time + 1e-9 * discrete):
-                self.carry_out(due)
-            elif status is Status.ARRIVED and end <= self.time + slack(end) + 1e-9 * discrete:
+            at_end = end <= self.time + slack(end) + 1e-9 * discrete
+            due = schedule.take_due(waiting, self.time + 1e-9 * discrete)
+            earlier = len(self.occurrences)
+            if due or at_end or (status is Status.RUNNING and self.engine.run[0]["jumped"]):
+                self._judge()
+            self._fire(due)
+            if self.endless:
+                return Status.EVENT
+            if from_start and status is Status.RUNNING:
+                self.engine.guards["began_on"] &= self.engine.guards["on"]
+            if any(found.event - 1 == self.until for found in self.occurrences[earlier:]):
+                status = Status.ARRIVED
+                break
+            if at_end and status is Status.ARRIVED:
                 break
             stop = waiting[-1].time if waiting and waiting[-1].time < end - slack(end) else end
             status = self._go_towards(stop)
@@ -80,7 +93,53 @@ class Leg:
             self._sample_now()
         return status
 
-    def carry_out(self, due: list[schedule.Due]) -> None:
+    def _fire(self, due: list[schedule.Due]) -> None:
+        """Carry out what is `due` with the events whose conditions have come true, in one order.
+
+        Then the events follow that those have set off, and so on.
+        """
+        while (due := schedule.in_order(due + self._triggered())) and not self.endless:
+            before, first = self.engine.guards.copy(), len(self.occurrences)
+            self._carry_out(due)
+            self._judge()
+            for fired in self.occurrences[first:]:
+                self.endless = (
+                    self.endless
+                    or events.accumulating(fired, self.bound, before, self.engine.guards)
+                    or events.endless(self.occurrences, self.bound, float(self.times[-1]))
+                )
+            due = []
+
+    def _triggered(self) -> list[schedule.Due]:
+        """Take the events whose conditions have become true, if they may still happen."""
+        if not (conditions := conditions_of(self.bound.system)):
+            return []
+        flags = self.engine.guards["due"]
+        due, flags[:] = flags.tolist(), False
+        return [
+            schedule.Due(self.time, at)
+            for at, is_due in zip(conditions, due, strict=False)
+            if is_due and self.firings[at] < self.bound.events[at].count
+        ]
+
+    def _judge(self, *, starting: bool = False) -> None:
+        """Judge the conditions just after this instant, so that nothing is left for a later leg.
+
+        A run that was made from coordinates takes their truth from its first step.
+        """
+        if not conditions_of(self.bound.system):
+            return
+        if self.bound.system.discrete:
+            self._go_towards(self.time)
+        elif starting or self.engine.guards[0]["known"]:
+            self._current()
+            engine, moment = self.engine, np.array([self.time + slack(self.time)])
+            if self.bound.drivers:
+                first, levels = engine.run[0]["first_signal"], driver_levels(self.bound, moment)[0]
+                engine.inputs[LAST, first : first + len(levels)] = levels
+            flow(engine, moment, _NO_SIGNALS, self._padded, self.series, JUDGE)
+
+    def _carry_out(self, due: list[schedule.Due]) -> None:
         system = self.bound.system
         for item in due:
             if item.event is None:
@@ -125,7 +184,7 @@ class Leg:
         if self.bound.system.discrete:
             return iterate(self.engine, self.bound, stop, self.times, self.series, self.advance)
         if stop <= start + slack(start):
-            return self.step_through(np.array([start]), np.empty((0, 0, 0)))
+            return self.step_through(np.array([start]), _NO_SIGNALS)
         if self._known[-1] <= start + slack(start):
             length = window(self.bound)
             if end - start > _MOST_WINDOWS * length:
@@ -140,13 +199,6 @@ class Leg:
         stops = np.concatenate([[start], inner, [stop]])
         return self.step_through(stops, schedule.driver_lines(self.bound, stops))
 
-    def _fire_conditions(self) -> None:
-        due = self.engine.guards["due"].tolist()
-        self.engine.guards["due"] = False
-        for at, is_due in zip(conditions_of(self.bound.system), due, strict=False):
-            if is_due and self.firings[at] < self.bound.events[at].count:
-                self.carry_out([schedule.Due(self.time, at)])
-
     def _current(self) -> Floats:
         """The tracks now, after whatever has just been done to them."""
         if self.bound.system.discrete:
@@ -158,7 +210,8 @@ class Leg:
     def _sample_now(self) -> None:
         """The samples at the very end show what has just happened there."""
         run, tracks = self.engine.run[0], self.engine.tracks[: self.tracks]
-        last = self.times.searchsorted(self.time + slack(self.time) + 1e-9, side="right")
+        reach = slack(self.time) + 1e-9 * self.bound.system.discrete
+        last = self.times.searchsorted(self.time + reach, side="right")
         now = self._current()[: self.tracks]
         self.series[:, run["next_sample"] : last], run["next_sample"] = now[:, None], last
         if (higher := now > tracks["peak"]).any():

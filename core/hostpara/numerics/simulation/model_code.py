@@ -9,9 +9,19 @@ import ctypes
 import functools
 from typing import NamedTuple
 
-from hostpara.describe.formula import ONE, TIME, Formula, rebuild, symbol, walk
+from hostpara.describe.formula import ONE, TIME, Formula, combine, rebuild, symbol
 from hostpara.describe.system import System
+from hostpara.numerics.integrator.engine import Role
+from hostpara.numerics.simulation.margins import landmarks, scale_of, steps_in, with_jumps_as_steps
 from hostpara.numerics.symbolic import Compiled, compile_formulas
+
+# The guards from which a guard's own formula reads the steps within it.
+_READS = {
+    Role.CONDITION: (Role.COMPARISON,),
+    Role.COMPARISON: (Role.COMPARISON,),
+    Role.LANDMARK: (Role.COMPARISON, Role.STEP),
+    Role.STEP: (Role.STEP,),
+}
 
 
 class ModelCode(NamedTuple):
@@ -35,16 +45,25 @@ def track_places(system: System) -> dict[str, int]:
 
 
 @functools.lru_cache(maxsize=256)
-def steps_of(system: System) -> tuple[Formula, ...]:
-    """Each `step` in a flow's rates whose argument depends on densities."""
-    parts = (part for rate in _rates(system) for part in walk(rate) if part.op == "step")
-    names = frozenset(() if system.discrete else track_names(system))
-    return tuple(dict.fromkeys(part for part in parts if part.names & names))
-
-
 def conditions_of(system: System) -> dict[int, Formula]:
-    """The margin of each event that has a condition, by its place among the events."""
+    """The condition of each event that depends on densities, by its place among the events."""
     return {at: event.when for at, event in enumerate(system.events) if event.when is not None}
+
+
+@functools.lru_cache(maxsize=256)
+def guards_of(system: System) -> tuple[tuple[Role, Formula], ...]:
+    """Each guard's role, with its condition or margin. A map needs only its conditions."""
+    densities = _watched(system)
+    conditions = [with_jumps_as_steps(c, densities) for c in conditions_of(system).values()]
+    rates = (with_jumps_as_steps(rate, densities) for rate in _rates(system))
+    compared, stepped = ([s.args[0] for s in steps_in(f, densities)] for f in (conditions, rates))
+    marks = (mark for margin in compared + stepped for mark in landmarks(margin, densities))
+    by_role = conditions, compared, dict.fromkeys(marks), stepped
+    return tuple((role, f) for role, formulas in zip(Role, by_role, strict=True) for f in formulas)
+
+
+def _watched(system: System) -> frozenset[str]:
+    return frozenset(() if system.discrete else track_names(system))
 
 
 def _rates(system: System) -> tuple[Formula, ...]:
@@ -58,17 +77,26 @@ def _rates(system: System) -> tuple[Formula, ...]:
 
 @functools.lru_cache(maxsize=256)
 def model_code(system: System) -> ModelCode:
-    conditions, steps = conditions_of(system), steps_of(system)
+    guards = guards_of(system)
     # No name of a user's has a space in it.
-    sides = [f"side {number}" for number in range(len(conditions) + len(steps))]
-    locks = dict(zip(steps, map(symbol, sides[len(conditions) :]), strict=True))
+    sides = [f"side {number}" for number in range(len(guards))]
+    held = {
+        (role, combine("step", margin)): symbol(side)
+        for side, (role, margin) in zip(sides, guards, strict=True)
+    }
 
-    def locked(formula: Formula) -> Formula:
-        return locks.get(formula) or rebuild(formula, map(locked, formula.args))
+    def locked(formula: Formula, *roles: Role) -> Formula:
+        """The formula with each step read from its guard of one of these roles."""
+        if side := next((held[role, formula] for role in roles if (role, formula) in held), None):
+            return side
+        return rebuild(formula, (locked(arg, *roles) for arg in formula.args))
 
-    outputs = (*_rates(system), *conditions.values(), *(step.args[0] for step in steps))
+    rates = _rates(system)
+    if any(role is Role.STEP for role, _ in guards):
+        rates = tuple(locked(with_jumps_as_steps(f, _watched(system)), Role.STEP) for f in rates)
+    margins = [locked(margin, *_READS[role]) for role, margin in guards]
     inputs = (*track_names(system), *sides, TIME, *system.drivers, *system.inputs)
-    formulas = tuple(map(locked, outputs)) if steps else outputs
+    formulas = (*rates, *margins, *map(scale_of, margins))
     code = compile_formulas(formulas, inputs, own_slopes=len(system.states))
     function, data = code.as_ctypes()
     return ModelCode(code, ctypes.cast(function, ctypes.c_void_p).value or 0, data.value)

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hostpara.describe.dates import Dates
 from hostpara.describe.forcing import Pulses
 from hostpara.describe.system import BoundSystem, Timetable
 from hostpara.errors import InputError
 from hostpara.numerics.forcing.drivers import driver_levels, slack
+from hostpara.numerics.forcing.onsets import onsets
 from hostpara.numerics.integrator.engine import Floats
 
 #: No release or event may come more often in one run.
@@ -37,7 +39,10 @@ def due_within(bound: BoundSystem, start: float, end: float, *, from_start: bool
         for time in _times(f"The release into {release.stage}", release, start, end, from_start)
     ]
     for at, event in enumerate(bound.events):
-        if not math.isnan(event.time):
+        if event.dates:
+            times = _dates(event.dates, event.count, start, end, bound.system.discrete)
+            found += [Due(t, at) for t in times if from_start or t > start + slack(start)]
+        elif not math.isnan(event.time):
             found += [Due(t, at) for t in _times(f"Event {at + 1}", event, start, end, from_start)]
     return sorted(found, key=lambda due: -due.time)
 
@@ -58,12 +63,26 @@ def _times(
             yield time
 
 
+def _dates(dates: Dates, count: float, start: float, end: float, discrete: bool) -> list[float]:
+    """The times from `start` to `end` among the first `count` at which a condition comes true."""
+    if not count:
+        return []
+    if count == math.inf:
+        return onsets(dates, start, end, discrete).times.tolist()
+    times = onsets(dates, 0.0, end, discrete).times[: int(count)]
+    return times[times >= start].tolist()
+
+
 def take_due(waiting: list[Due], time: float) -> list[Due]:
     """Remove what is due by now, and return it: the events in their order, then the releases."""
     now = []
     while waiting and waiting[-1].time <= time + slack(time):
         now.append(waiting.pop())
-    return sorted(now, key=lambda due: math.inf if due.event is None else due.event)
+    return in_order(now)
+
+
+def in_order(due: list[Due]) -> list[Due]:
+    return sorted(due, key=lambda item: math.inf if item.event is None else item.event)
 
 
 def added_at(old: BoundSystem, new: BoundSystem, time: float) -> list[Due]:

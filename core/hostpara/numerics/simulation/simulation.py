@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import ComputationError, InputError
 from hostpara.numerics.forcing.drivers import check_drivers, driver_levels, slack
-from hostpara.numerics.simulation import changes, schedule
+from hostpara.numerics.simulation import changes, events, schedule
 from hostpara.numerics.simulation.assembling import assemble, connect, copied
 from hostpara.numerics.simulation.initial_history import (
     HistoryFunction,
@@ -122,19 +122,26 @@ class Simulation:
         changes.rescale(self._engine, self.bound.system, names, factor)
 
     def advance(
-        self, times: ArrayLike, *, outflows: bool = False, most_steps: int | None = None
+        self,
+        times: ArrayLike,
+        *,
+        outflows: bool = False,
+        most_steps: int | None = None,
+        until: int | None = None,
     ) -> Trajectory:
         """Run to the last of `times`, which must not fall, and sample there.
 
         With `outflows` the series include every passage's occupancy and outflow. A run that cannot
-        go on, or needs over `most_steps`, ends early and gives the reason as its `failure`.
+        go on, or needs over `most_steps`, ends early and gives the reason as its `failure`. With
+        `until`, the place of an event among the model's, it ends just after that has next happened.
         """
         system, wanted = self.bound.system, np.array(times, dtype=float, ndmin=1)
         start, end = self.time, float(wanted[-1])
         if wanted[0] < start - slack(start) or (wanted[1:] < wanted[:-1]).any():
             raise InputError(f"The times must rise, from t = {start:g} or later.")
         check_drivers(self.bound, start, max(end - system.discrete, start))
-        due = schedule.due_within(self.bound, start, end, from_start=not self._started)
+        from_start = not self._started
+        due = schedule.due_within(self.bound, start, end, from_start=from_start)
         if system.discrete:
             schedule.check_whole(np.append(wanted, [item.time for item in due]))
         due, self._overdue, self._started = due + self._overdue, [], True
@@ -144,9 +151,10 @@ class Simulation:
         count = len(system.states) + (1 + outflows) * len(system.passages)
         limit = before + (most_steps or math.inf)
         with progress("Simulating", end - start) as advance:
-            leg = Leg(self._engine, self.bound, wanted, count, self._firings, limit, advance)
+            leg = Leg(self._engine, self.bound, wanted, count, self._firings, limit, advance, until)
+            leg.doubts += events.doubts_on_dates(self.bound, end) if from_start else ()
             try:
-                status = leg.run(due)
+                status = leg.run(due, from_start=from_start)
             finally:
                 self._engine = leg.engine
         found = trajectory_of(leg, status, int(run["accepted"]) - before, outflows=outflows)

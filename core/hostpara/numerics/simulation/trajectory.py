@@ -44,7 +44,8 @@ def trajectory_of(leg: Leg, status: Status, steps: int, *, outflows: bool) -> Tr
         {stage: column[places[stage]] for stage in system.stages}
         for column in (engine.tracks[key].tolist() for key in ("peak", "peak_time", "integral"))
     )
-    doubts = [*leg.doubts, *_bursts(system, engine), *events.doubts(leg.bound, engine.guards)]
+    doubts = [*leg.doubts, *_bursts(system, engine)]
+    doubts += () if leg.endless else events.doubts(leg.bound, engine.guards)
     return Trajectory(
         leg.times[:count],
         {
@@ -72,7 +73,7 @@ def reason_for(leg: Leg, status: Status) -> str | None:
     largest = max(system.stages, key=now.__getitem__)
     stopped, size = f"The run stopped at t = {run['time']:.6g}", f"{largest} = {now[largest]:.3g}"
     if status is Status.EVENT:
-        return f"{stopped}: {events.endless(leg.occurrences, leg.bound, leg.times[-1])}"
+        return f"{stopped}: {leg.endless}"
     if status is Status.UNBOUNDED:
         return f"{stopped}: the population grows without bound ({size}). Nothing holds it in check."
     if status is Status.UNDEFINED:
