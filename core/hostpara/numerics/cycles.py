@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
@@ -15,6 +16,7 @@ from hostpara.numerics.forcing import unforced
 from hostpara.numerics.long_run import left_out_of_long_run
 from hostpara.numerics.orbits import CycleDiagram, Multipliers, follow_cycles, multipliers
 from hostpara.numerics.seasons import (
+    SeasonalCycle,
     follow_seasonal_cycles,
     released_species,
     repeating,
@@ -23,6 +25,7 @@ from hostpara.numerics.seasons import (
     seasons_within,
     with_invaders,
 )
+from hostpara.numerics.thresholds import triggers
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
 
@@ -32,7 +35,7 @@ class Cycle(Protocol):
 
     @property
     def kind(self) -> str:
-        """One of orbit, seasonal, and a map's points or invariant circle."""
+        """One of orbit, seasonal, threshold, and a map's points or invariant circle."""
 
     @property
     def present(self) -> tuple[str, ...]: ...
@@ -84,15 +87,13 @@ def find_cycles(
     if vary is not None:
         diagram, passing = _followed(model, vary, seasons or [], cycles, longest, releases)
         for cycle in passing if bool(seasons) == bool(season) else ():
-            if not any(map(cycle.matches, cycles)):
+            if not any(other.kind == cycle.kind and cycle.matches(other) for other in cycles):
                 cycles.append(cycle)
         notes += diagram.notes
         within = repeating(model.family(vary[0])((vary[1] + vary[2]) / 2), releases)
         if schedules(within):
             targets = [name for name in model.species if name not in released_species(within)]
     notes += left_out_of_long_run(model.bind(), releases)
-    if season is None and any(event.count for event in bound.events):
-        notes.append("Events at thresholds are left out of these cycles. Use 'attractors'.")
     ranks = {name: rank for rank, name in enumerate(model.species)}
     cycles = [cycle for cycle in cycles if cycle.present]
     cycles.sort(key=lambda c: (len(c.present), [ranks[name] for name in c.present], c.period))
@@ -120,15 +121,32 @@ def _followed(
 ) -> tuple[CycleDiagram, list[Any]]:
     """The diagram across a range, and its cycles at the model's own value."""
     name, low, high = vary
-    seeds = [cycle for cycle in at_hand if (cycle.kind == "seasonal") == bool(seasons)]
     if seasons:
+        seeds = [cycle for cycle in at_hand if cycle.kind == "seasonal"]
         return follow_seasonal_cycles(
             model.family(name), low, high, seasons, _found, seeds,
             releases=releases, longest=longest,
         )  # fmt: skip
     family = model.unforced().family(name)
-    diagram = follow_cycles(family, low, high, lambda bound: _found(bound, None), seeds, longest)
-    return diagram, list(diagram.cycles_at(family.current[0], family(*family.current)))
+
+    def search(
+        bound: BoundSystem, season: float | None = None, *, firing: bool = False
+    ) -> tuple[list[Any], list[str]]:
+        """The cycles in which events at thresholds fire, or else those in which none does."""
+        cycles, notes = _found(repeating(bound, False), season)
+        return [cycle for cycle in cycles if (cycle.kind == "threshold") == firing], notes
+
+    seeds = [cycle for cycle in at_hand if not isinstance(cycle, SeasonalCycle)]
+    diagram, current = follow_cycles(family, low, high, search, seeds, longest), family.current
+    passing: list[Any] = list(diagram.cycles_at(current[0], family(*current)))
+    if not triggers(family(*current)):
+        return diagram, passing
+    seeds = [cycle for cycle in at_hand if cycle.kind == "threshold"]
+    diagram, firing = follow_seasonal_cycles(
+        family, low, high, (), functools.partial(search, firing=True), seeds,
+        longest=longest, earlier=diagram,
+    )  # fmt: skip
+    return diagram, [*passing, *firing]
 
 
 def _multipliers(cycles: Sequence[Any], notes: list[str]) -> tuple[Multipliers, ...]:
@@ -136,7 +154,7 @@ def _multipliers(cycles: Sequence[Any], notes: list[str]) -> tuple[Multipliers, 
     found = []
     with progress("Finding multipliers", len(cycles)) as advance:
         for number, cycle in enumerate(cycles, start=1):
-            if cycle.kind == "seasonal":
+            if isinstance(cycle, SeasonalCycle):
                 floquet, doubts = with_invaders(cycle, cycle.multipliers)
                 notes += [f"On cycle {number}, {doubt}" for doubt in doubts]
             else:

@@ -16,6 +16,7 @@ from hostpara.numerics.attractors import Attractor, AttractorSearch, growth_of_v
 from hostpara.numerics.equilibria import Equilibrium, never_absent, sub_communities, too_many
 from hostpara.numerics.invasion import Growth
 from hostpara.numerics.seasons import released_species, repeating, season_of
+from hostpara.numerics.thresholds import triggers
 from hostpara.results.progress import progress
 
 Residents: TypeAlias = Equilibrium | Attractor
@@ -26,7 +27,7 @@ class Ends:
     """The `attractors` on which all of the species `present` persist, with no others.
 
     `unstable` are their equilibria that do not attract. `unbounded` says that some run grew
-    without bound.
+    without bound. They are not `closed` if other species can arise among them.
     """
 
     present: tuple[str, ...]
@@ -34,6 +35,7 @@ class Ends:
     unstable: tuple[Equilibrium, ...]
     unbounded: bool
     notes: tuple[str, ...]
+    closed: bool = True
 
 
 class LongRun:
@@ -41,8 +43,9 @@ class LongRun:
 
     Events that repeat for ever count, and so do such releases if `releases` is set. A `period` of
     the forcing is needed only where the formulas do not show it. `season` is the time after which
-    everything repeats, or None. The species `released` and `immigrating` are never absent, and
-    `notes` say what was left out.
+    everything repeats, or None, and `triggered` says whether events at thresholds go on for ever.
+    The species `released`, also by events, and `immigrating` are never absent. `notes` say what was
+    left out.
     """
 
     def __init__(
@@ -52,13 +55,15 @@ class LongRun:
         bound = repeating(stated, releases)
         self._search = AttractorSearch(bound, season_of(bound, period))
         self.season = self._search.season
-        self.released, self.immigrating = released_species(bound), never_absent(self._search.bound)
+        self.triggered, self.released = bool(triggers(bound)), released_species(bound)
+        stopped = tuple(attrs.evolve(event, count=0) for event in bound.events)
+        self.immigrating = never_absent(attrs.evolve(self._search.bound, events=stopped))
         self.notes = left_out_of_long_run(stated, releases)
 
     def __call__(self, present: Collection[str]) -> Ends:
         found = self._search(among("species", present, self._search.bound.system.species))
         lists = tuple(found.attractors), tuple(found.unstable)
-        return Ends(found.present, *lists, found.unbounded, tuple(found.notes))
+        return Ends(found.present, *lists, found.unbounded, tuple(found.notes), found.closed)
 
     def near(self, attractor: Attractor) -> Attractor | None:
         """What an attractor under slightly other parameters has become, mostly without a search.

@@ -113,12 +113,14 @@ class Outcomes(long_run.NeedsRepeatingRates):
         middle = family(x[x.size // 2], y[y.size // 2])
         search = numerics.LongRun(middle, period=options.period, releases=options.releases)
         seasonal = model.system.forced or search.season is not None
+        # Under events at thresholds, a stable equilibrium is seldom the only end of a run.
+        searched = seasonal or search.triggered
         found = (
             [(_NONE_STABLE, "")] * len(path)
-            if seasonal
+            if searched
             else _equilibria(family, path, options.workers)
         )
-        if seasonal or options.attractors:
+        if searched or options.attractors:
             _add_attractors(family, path, found, options)
         outcome = np.array([text for text, _ in found])[np.argsort(order.ravel())]
         reasons = Counter(reason for _, reason in found if reason)
@@ -127,6 +129,11 @@ class Outcomes(long_run.NeedsRepeatingRates):
         if seasonal:
             notes.append(
                 "An outcome repeats every season, unless marked as a longer cycle or as irregular."
+            )
+        elif search.triggered:
+            notes.append(
+                "An outcome is an equilibrium, unless marked otherwise. It may lie beyond the "
+                "threshold of an event, where only some starts lead; 'attractors' says so."
             )
         names = options.x.name, options.y.name
         return OutcomesResult(*names, x, y, outcome.reshape(order.shape), tuple(notes))

@@ -32,6 +32,7 @@ class Attractor:
     """Where the species `present` end up: an `equilibrium`, a `cycle`, or the end of a `run`.
 
     A run that repeats itself has a `period`. Under forcing that is a multiple of the `season`.
+    Unforced, one that events at thresholds keep going has a `threshold_cycle`.
     """
 
     bound: BoundSystem = attrs.field(repr=False)
@@ -41,6 +42,7 @@ class Attractor:
     run: Stretch | None = attrs.field(default=None, repr=False)
     period: float | None = None
     season: float | None = None
+    threshold_cycle: SeasonalCycle | None = attrs.field(default=None, repr=False)
 
     @property
     def kind(self) -> Literal["equilibrium", "cycle", "irregular"]:
@@ -55,11 +57,11 @@ class Attractor:
 
     @functools.cached_property
     def seasonal_cycle(self) -> SeasonalCycle | None:
-        """The fixed point of the season map that the run has reached, if Newton confirms it."""
+        """The fixed point of the return map that the run has reached, if Newton confirms it."""
         from hostpara.numerics.seasons import seasonal_cycle_near
 
         if not (self.run and self.period and self.season and self.present):
-            return None
+            return self.threshold_cycle
         turns = round(self.period / self.season)
         return seasonal_cycle_near(self.run.simulation, self.season, turns)
 
@@ -122,8 +124,9 @@ class Attractor:
 
     def _along_run(self, invader: str | Invader, variant: BoundSystem | None = None) -> Growth:
         assert self.run is not None
-        # A flow's own period is known too roughly to rewind by, but makes the blocks alike.
-        exact, unit = self.season or self.bound.system.discrete, self.period or self.season
+        # A period read from a run is too rough to rewind by, but makes the blocks alike.
+        exact = self.season or self.threshold_cycle or self.bound.system.discrete
+        unit = self.period or self.season
         for patience, enough in _PATIENCE:
             duration = patience * self.run.duration
             duration = 20 * unit * math.ceil(duration / (20 * unit)) if unit else duration

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.attractors.attractor import Attractor, Findings
+from hostpara.numerics.attractors.firings import Returns, returns_after, returns_of
 from hostpara.numerics.attractors.recurrence import drift_of, guesses, turns_of
-from hostpara.numerics.attractors.stretches import Stretch, levels_of, stretches
+from hostpara.numerics.attractors.stretches import Stretch, distances, levels_of, stretches
 from hostpara.numerics.equilibria import Equilibrium, spectrum
 from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.orbits import Cycle, multipliers
 from hostpara.numerics.orbits.newton import resolve, shortest
+from hostpara.numerics.thresholds import holds, on_threshold, triggers
 from hostpara.numerics.transforms import Floats
+
+if TYPE_CHECKING:
+    from hostpara.numerics.seasons import SeasonalCycle
 
 # Distances in log density.
 _SAME = 1e-4  # a run that stays this near to a known attractor has reached it
@@ -35,21 +40,37 @@ _SLOW, _WORTH_WAITING = 100, 0.1
 
 @attrs.define(eq=False)
 class LimitSets:
-    """The attractors of one sub-community so far, to which each run is matched or added."""
+    """The attractors of one sub-community so far, to which each run is matched or added.
+
+    If an equilibrium is `neutral`, runs end wherever they start, and only those count in which
+    events at thresholds go on firing.
+    """
 
     bound: BoundSystem
     season: float | None
     findings: Findings
+    neutral: bool = False
     _laps: list[Floats] = attrs.Factory(list)  # of equilibria and seasonal cycles
     _orbits: list[Cycle] = attrs.Factory(list)  # attracting cycles, or sketches of them
     _irregular: list[Stretch] = attrs.Factory(list)
-
-    @property
-    def smooth(self) -> bool:
-        """Whether collocation applies: it knows nothing of events that a density sets off."""
-        return not any(event.count for event in self.bound.events)
+    _returns: list[Returns] = attrs.Factory(list)  # one period of each cycle of threshold events
 
     def add_equilibrium(self, equilibrium: Equilibrium) -> None:
+        """Record an equilibrium that the rates make stable, unless it lies on a threshold."""
+        label = equilibrium.label
+        if on_threshold(self.bound, equilibrium.values):
+            self.findings.note(
+                f"The equilibrium {label} lies on the threshold of an event, which the least "
+                "disturbance can set off. It is not counted as an attractor."
+            )
+            return
+        for at, condition in triggers(self.bound).items() if equilibrium.present else ():
+            if holds(self.bound, condition, equilibrium.values):
+                self.findings.note(
+                    f"At the equilibrium {label} the condition of event {at + 1} stays true, so "
+                    "the event does not happen again. A run ends there only if it starts beyond "
+                    "the threshold, or if the event is too weak to bring it back."
+                )
         state = {stage: np.array([[size]]) for stage, size in equilibrium.state.items()}
         self._laps.append(levels_of(self.bound, self.findings.present, state))
         self._add(equilibrium=equilibrium)
@@ -57,6 +78,8 @@ class LimitSets:
     def add_cycle(self, cycle: Cycle) -> bool:
         """Record a cycle, and say whether it attracts."""
         cycle, known = shortest(cycle), self.findings.cycles
+        if cycle.sets_off_events:
+            return False
         if same := next((other for other in known if cycle.matches(other)), None):
             return same in self._orbits
         known.append(cycle)
@@ -66,6 +89,19 @@ class LimitSets:
         self._orbits.append(cycle)
         self._add(cycle=cycle, period=cycle.period)
         return True
+
+    def add_threshold_cycle(self, cycle: SeasonalCycle) -> None:
+        """Record an attracting cycle of events at thresholds, unless it is known."""
+        lap, present = cycle.lap, self.findings.present
+        known = filter(None, (found.threshold_cycle for found in self.findings.attractors))
+        if cycle.present != present or any(map(cycle.matches, known)):
+            return
+        assert lap.trigger is not None
+        if own := returns_of(cycle.simulation(), present, lap.trigger, lap.turns, cycle.period):
+            self._returns.append(own)
+        # Whole periods keep the run in a pause between firings, where invaders can be rewound to.
+        run = next(stretches(cycle.simulation(), present, None, cycle.period))
+        self._add(run=run, period=cycle.period, threshold_cycle=cycle)
 
     def follow(self, run: Iterable[Stretch], typical: Floats) -> Stretch:
         """Go on until the run ends somewhere or is given up, and return its last stretch."""
@@ -85,7 +121,10 @@ class LimitSets:
                 return stretch
             if self._closes_in(stretch, _NEAR) or self._repeats(stretch):
                 return stretch
-            if before and stretch.present and self._recurs(stretch, before):
+            returns = returns_after(stretch) if self.season is None else None
+            if returns and self._fires_in_a_cycle(stretch, returns):
+                return stretch
+            if before and stretch.present and self._recurs(stretch, before, returns):
                 return stretch
             before = stretch
         if not self._closes_in(stretch, 10 * _NEAR):
@@ -106,8 +145,32 @@ class LimitSets:
 
     def _closes_in(self, stretch: Stretch, near: float) -> bool:
         """Whether the run is coming to a known equilibrium or seasonal cycle."""
-        gaps = (stretch.distances(laps) for laps in self._laps)
-        return any(last < _SAME or last < min(near, 0.99 * third) for third, last in gaps)
+        return any(_approaches(stretch.laps, laps, near) for laps in self._laps)
+
+    def _fires_in_a_cycle(self, stretch: Stretch, returns: Returns) -> bool:
+        """Whether a run nears a cycle of threshold events. Newton's method finds new ones."""
+        from hostpara.numerics.seasons import seasonal_cycle_near
+
+        def arrives() -> bool:
+            known = (own.laps for own in self._returns if own.trigger == returns.trigger)
+            return any(_approaches(returns.laps, laps, _NEAR) for laps in known)
+
+        laps, repeat = returns.laps, turns_of(returns.laps, _SAME)
+        for turns in filter(
+            None, dict.fromkeys([repeat, drift_of(laps)[0], turns_of(laps, _NEAR)])
+        ):
+            if arrives():
+                break
+            season = returns.duration(turns) / turns
+            cycle = seasonal_cycle_near(returns.simulation, season, turns, returns.trigger)
+            if cycle is not None:
+                within = cycle.multipliers.within
+                if within == "stable" or (turns == repeat and within != "unstable"):
+                    self.add_threshold_cycle(cycle)
+            elif turns == repeat and stretch.weight >= _GLIMPSE and not drift_of(laps)[0]:
+                self._returns.append(attrs.evolve(returns, laps=laps[-turns:]))
+                self._add(run=stretch, period=returns.duration(turns))
+        return arrives()
 
     def _repeats(self, stretch: Stretch) -> bool:
         """Whether a seasonal run has come to a cycle, by itself or with Newton's help."""
@@ -117,7 +180,7 @@ class LimitSets:
         drifting, factor = drift_of(laps)
         # A miss that has stopped shrinking is the noise of the run.
         allowed = 10 * stretch.simulation.rtol if drifting or len(laps) < _SLOW / 4 else _SAME
-        if (turns := turns_of(laps, _SAME)) and stretch.distances(laps[-turns:])[0] < allowed:
+        if (turns := turns_of(laps, _SAME)) and distances(laps, laps[-turns:])[0] < allowed:
             self._add_laps(stretch, turns)
             return True
         slow = len(laps) >= _SLOW and _WORTH_WAITING < factor < 1
@@ -137,19 +200,23 @@ class LimitSets:
             self._add_laps(end, turns)
         return self._closes_in(stretch, 10 * _NEAR)
 
-    def _recurs(self, stretch: Stretch, before: Stretch) -> bool:
+    def _recurs(self, stretch: Stretch, before: Stretch, returns: Returns | None) -> bool:
         """Whether the run is on a cycle of its own rhythm, or on an irregular attractor."""
         steady, weight = stretch.steady.all(), stretch.weight
+        smooth = self.season is None and not stretch.path.events
+        if smooth and self.neutral:
+            return bool(steady)
         if (
             steady
-            and self.season is None
+            and smooth
             and any(self._is_on(stretch, *guess) for guess in guesses(stretch, _NEAR))
         ):
             return True
         if weight >= _GLIMPSE and any(map(stretch.could_be_part_of, self._irregular)):
             return True
-        # Steady statistics may hide a slow approach to a seasonal cycle, or departure from one.
-        drifting = self.season and drift_of(stretch.laps)[0]
+        # Steady statistics may hide a slow approach to a cycle of the return map, or a departure.
+        laps = returns.laps if returns else stretch.laps
+        drifting = (self.season or returns) and drift_of(laps)[0]
         if steady and weight >= 1 and not drifting and before.could_be_part_of(stretch):
             self._irregular.append(stretch)
             self._add(run=stretch)
@@ -164,10 +231,10 @@ class LimitSets:
             guess.matches(other, near / 10) for other in self.findings.cycles
         ):
             return False
-        if self.smooth and (found := resolve(guess)) and guess.matches(found.cycle, near):
+        if (found := resolve(guess)) and guess.matches(found.cycle, near):
             return self.add_cycle(found.cycle)
         if miss < _CLOSED and guess.kind != "circle" and stretch.weight >= _GLIMPSE:
-            if not (self.smooth and self._spirals(guess.period)):
+            if not self._spirals(guess.period):
                 self._orbits.append(guess)
                 self._add(run=stretch, period=guess.period)
             return True
@@ -181,3 +248,9 @@ class LimitSets:
             and abs(root.imag * period / math.tau - 1) < _NEAR
             for root in filter(None, roots)
         )
+
+
+def _approaches(laps: Floats, cycle: Floats, near: float) -> bool:
+    """Whether a run's laps have reached those of a cycle, or are `near` them and closing in."""
+    third, last = distances(laps, cycle)
+    return last < _SAME or last < min(near, 0.99 * third)

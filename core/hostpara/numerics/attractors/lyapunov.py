@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Literal, NamedTuple
 
@@ -13,6 +14,7 @@ from hostpara.numerics.equilibria import spectrum
 from hostpara.numerics.equilibria.spectra import growth_rates
 from hostpara.numerics.invasion import weighted_mean
 from hostpara.numerics.orbits import multipliers
+from hostpara.numerics.thresholds import triggers
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import watching
 
@@ -90,7 +92,8 @@ def _benettin(stretch: Stretch, total: float) -> tuple[float, float, float]:
     from hostpara.numerics.simulation import Coordinates
 
     first, bound = stretch.simulation.continued(), stretch.simulation.bound
-    chart, discrete = Coordinates(first), bound.system.discrete
+    chart_at = functools.partial(Coordinates, moving_jumps=bool(triggers(bound)))
+    chart, discrete = chart_at(first), bound.system.discrete
     place = chart.vector(first)
     pattern = np.cos(2.4 * np.unique(chart.owners, return_inverse=True)[1]) * chart.counts
     second = chart.simulation(place * (1 + _GAP * pattern))
@@ -117,7 +120,7 @@ def _benettin(stretch: Stretch, total: float) -> tuple[float, float, float]:
         if first.time > start + total or not gap:
             break
         if not 0.1 < gap / _GAP < 10:
-            chart = Coordinates(first)
+            chart = chart_at(first)
             place = chart.vector(first)
             second = chart.simulation(place + (chart.vector(second) - place) * (_GAP / gap))
             shrunk += math.log(gap / _GAP)

@@ -17,7 +17,7 @@ from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import watching
 
 _MOST_LOOPS = 32  # in one period of a flow
-_MOST_TURNS = 256  # generations or seasons in one period
+MOST_TURNS = 256  # generations or seasons in one period
 _PER_LOOP = 500  # samples from which a guess is made
 _ON_CIRCLE = 2000  # generations, likewise
 _FLAT = 1e-6  # a run that swings by less, in log density, has nothing to return to
@@ -25,7 +25,7 @@ _FLAT = 1e-6  # a run that swings by less, in log density, has nothing to return
 
 def turns_of(laps: Floats, near: float) -> int | None:
     """The fewest laps after which the last ones repeat to within a distance in log density."""
-    misses = np.abs(laps[-2::-1][:_MOST_TURNS] - laps[-1]).max(axis=(1, 2), initial=0)
+    misses = np.abs(laps[-2::-1][:MOST_TURNS] - laps[-1]).max(axis=(1, 2), initial=0)
     for turns in (np.flatnonzero(misses[: len(laps) // 4] < near) + 1).tolist():
         if np.abs(laps[-turns:] - laps[-2 * turns : -turns]).max(initial=0) < near:
             return int(turns)
@@ -126,7 +126,7 @@ def _of_map(stretch: Stretch, swing: float, near: float) -> Iterator[tuple[Cycle
     if (sampled := _continuation(stretch, np.arange(1.0, _ON_CIRCLE + 1))) is None:
         return
     points, units = sampled
-    for count, miss in _likely(points, _MOST_TURNS, near, swing):
+    for count, miss in _likely(points, MOST_TURNS, near, swing):
         if count > 1:
             variables = values_of(points[-count:], units)
             yield _through(stretch, float(count), Generations(count), variables), miss

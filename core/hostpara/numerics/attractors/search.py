@@ -18,6 +18,7 @@ from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.forcing import averaged, unforced
 from hostpara.numerics.orbits import cycle_near
+from hostpara.numerics.thresholds import triggers
 from hostpara.results.progress import progress, watching
 
 _RTOL = 1e-7  # leaves room for the small differences from which a Lyapunov exponent comes
@@ -32,7 +33,8 @@ class AttractorSearch:
     Whatever releases the system has must be `repeating`, with the rates, after the `season`.
     Unforced, the attractors are the stable equilibria, the stable cycles around unstable ones, and
     the ends of runs from beside those and from far off. Under forcing the runs start around the
-    equilibria for average conditions, on several dates. One with a small basin can be missed.
+    equilibria for average conditions, on several dates. Runs also start just short of each event's
+    threshold. An attractor with a small basin can be missed.
     """
 
     def __init__(
@@ -90,19 +92,21 @@ class AttractorSearch:
         ends = LimitSets(bound, self.season, findings)
         census = find_equilibria(self._average, present)
         rests, scale = [*census.equilibria, *census.continua], time_scale(bound)
-        near: list[starts.Start] | None = []
+        near: list[starts.Start] = []
         if self.season is None:
             findings.notes += census.notes
             findings.equilibria += census.equilibria
             near = self._from_equilibria(ends, rests)
-            if near is None or not present:
+            if not present or (ends.neutral and not triggers(bound)):
                 return findings
             if not (bound.system.passages or bound.system.discrete):
                 scale = min([scale, *(1 / abs(root) for root in findings.tried if root)])
         centre = starts.typical_adults(bound, self._average, present, rests)
         # With a species that has no recruits, or no deaths, one run shows what happens.
         hopeful = bound.releases or bound.events or starts.can_balance(self._average, present)
-        for start in [*(near or ()), *starts.far_from(bound, centre)]:
+        for start in starts.short_of_thresholds(bound, self._average, centre):
+            self._run(ends, start, _FIRST_STRETCH * scale)
+        for start in [*near, *starts.far_from(bound, centre)]:
             self._run(ends, start, _FIRST_STRETCH * scale)
             if not (present and (rests or (hopeful and findings.closed))):
                 break
@@ -113,13 +117,13 @@ class AttractorSearch:
 
     def _from_equilibria(
         self, ends: LimitSets, equilibria: list[Equilibrium]
-    ) -> list[starts.Start] | None:
-        """Record what attracts at or around them. The starts beside the rest; None if neutral."""
-        findings, neutral = ends.findings, False
+    ) -> list[starts.Start]:
+        """Record what attracts at or around them, and give the starts beside the rest."""
+        findings = ends.findings
         near: list[starts.Start] = []
         for equilibrium in equilibria:
             found = spectrum(self.bound, equilibrium, 1)
-            neutral |= found.within == "neutral"
+            ends.neutral |= found.within == "neutral"
             if found.within in ("stable", "neutral"):
                 ends.add_equilibrium(equilibrium)
                 continue
@@ -129,16 +133,17 @@ class AttractorSearch:
                 findings.unstable.append(equilibrium)
             if (root := found.leading_within) is not None:
                 findings.tried.append(root)
-                if ends.smooth and (cycle := cycle_near(self.bound, equilibrium, root)):
+                if cycle := cycle_near(self.bound, equilibrium, root):
                     ends.add_cycle(cycle)
             near += starts.beside(self.bound, equilibrium, root) if findings.present else ()
-        if neutral:
+        if ends.neutral:
+            others = " without events" if triggers(self.bound) else ""
             findings.note(
                 f"With {community_label(findings.present)} present an equilibrium is only "
                 "neutrally stable, so where the community ends up depends on its start. No other "
-                "ends were sought."
+                f"ends{others} were sought."
             )
-        return None if neutral else near
+        return near
 
     @property
     def _most_steps(self) -> int:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -10,17 +12,22 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from hostpara.describe.formula import Formula
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import ComputationError
+from hostpara.numerics.attractors.stretches import additions
 from hostpara.numerics.equilibria import Equilibrium, mode
 from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.forcing import averaged
+from hostpara.numerics.thresholds import clauses, holds, triggers
 from hostpara.numerics.transforms import Floats
 
 if TYPE_CHECKING:
     from hostpara.numerics.simulation import Simulation
 
 _NUDGE, _FAR = 0.05, 4.0  # in log density
+_FURTHEST = 40  # in log density: how far from typical densities a threshold is sought
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over a season
 _DATES = 4  # on which a seasonal run starts from each equilibrium of the average conditions
 
@@ -67,7 +74,7 @@ def typical_adults(
     if near:
         logs = np.log([list(_adults_at(bound, equilibrium).values()) for equilibrium in near])
         return dict(zip(names, np.exp(logs.mean(axis=0)).tolist(), strict=True))
-    released = {system.owner[release.stage]: release.amount for release in bound.releases}
+    released = {system.owner[stage]: amount for stage, amount in additions(bound)}
     sizes = {name: released.get(system.owner[name], 1.0) for name in names}
     for group in ([name for name in present if name not in released], present):
         if (balance := Balance.of(Cases.of([average]), group)) is not None and balance.size:
@@ -108,6 +115,44 @@ def far_from(bound: BoundSystem, centre: Mapping[str, float]) -> Iterator[Start]
     for number, side in enumerate(sides):
         offset = _FAR * side + _NUDGE * _uneven(centre)
         yield Start(centre, offset, bool(np.max(side) == 1), number * _GOLDEN % 1)
+
+
+def short_of_thresholds(
+    bound: BoundSystem, average: BoundSystem, centre: Mapping[str, float]
+) -> Iterator[Start]:
+    """Starts at which a comparison in an event's condition is false, and within a factor e of true.
+
+    Each species in turn, and then all together, are made commoner or rarer than at the centre. A
+    threshold may lie far below all equilibria, and a run that starts beyond it sets nothing off.
+    """
+    from hostpara.numerics.simulation import DEFAULT_RTOL
+
+    if not (centre and triggers(bound)):
+        return
+    still, owners = averaged(bound), np.array([bound.system.owner[name] for name in centre])
+
+    def start_at(offset: tuple[float, ...]) -> Start:
+        return Start(centre, np.array(offset) + _NUDGE * _uneven(centre))
+
+    @functools.cache
+    def densities(offset: tuple[float, ...]) -> Mapping[str, Floats]:
+        run = start_at(offset).simulation(average, average, None, DEFAULT_RTOL)
+        return run.advance([0.0], outflows=True).series
+
+    def short_of(condition: Formula, direction: Floats) -> tuple[float, ...] | None:
+        def is_true(steps: int) -> bool:
+            return bool(holds(still, condition, densities(tuple(steps * direction))).any())
+
+        at_centre = is_true(0)
+        if is_true(_FURTHEST) == at_centre:
+            return None
+        flip = bisect.bisect(range(_FURTHEST), False, key=lambda n: is_true(n) != at_centre)
+        return tuple((flip if at_centre else flip - 1) * direction)
+
+    groups = [*(1.0 * (owners == name) for name in dict.fromkeys(owners)), np.ones(len(owners))]
+    conditions = (part for condition in triggers(still).values() for part in clauses(condition))
+    found = (short_of(m, side * group) for m in conditions for group in groups for side in (-1, 1))
+    yield from map(start_at, dict.fromkeys(filter(None, found)))
 
 
 def _adults_at(bound: BoundSystem, equilibrium: Equilibrium) -> dict[str, float]:

@@ -11,6 +11,8 @@ import attrs
 import numpy as np
 
 from hostpara.describe.system import BoundSystem
+from hostpara.numerics.forcing.parts import sample
+from hostpara.numerics.thresholds import triggers
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import watching
 
@@ -20,12 +22,24 @@ if TYPE_CHECKING:
 _PHASES = 16  # samples in each season of a flow
 _PER_STEP = 4  # samples for each of the integrator's steps, which follow the fastest change
 _FEWEST_SAMPLES, _MOST_SAMPLES = 256, 32_768
-_FEWEST_SEASONS = 8
+FEWEST_SEASONS = 8
 _FEW_STEPS = 100  # a stretch with fewer is followed by one that is not twice, but 8 times as long
 _MOST_STRETCHES, _MOST_STEPS = 24, 200_000  # in a run; a map's generations count as a tenth
 _WINDOWS = 24  # of a long stretch, whose scatter shows what a short one may look like
 _MANY_SWINGS, _MANY_STEPS, _MANY_MAP_SWINGS = 100, 5000, 2000
 _NOTHING, _TRACE = 1e-300, 1e-6
+
+
+@np.errstate(all="ignore")
+def additions(bound: BoundSystem) -> list[tuple[str, float]]:
+    """Each stage to which a release or timed event adds individuals from outside, and how many."""
+    system, found = bound.system, [(release.stage, release.amount) for release in bound.releases]
+    for event, timetable in zip(system.events, bound.events, strict=True):
+        for stage, amount in event.add if timetable.count and event.when is None else ():
+            values = dict.fromkeys(amount.names, np.float64(0))
+            values |= zip(system.inputs, bound.values, strict=True)
+            found.append((stage, float(sample(amount, values))))
+    return [(stage, amount) for stage, amount in found if 0 < amount < math.inf]
 
 
 def levels_of(bound: BoundSystem, present: tuple[str, ...], stages: Mapping[str, Any]) -> Floats:
@@ -36,7 +50,7 @@ def levels_of(bound: BoundSystem, present: tuple[str, ...], stages: Mapping[str,
     """
     owner = bound.system.owner
     totals = np.full((*np.shape(next(iter(stages.values()), 0)), len(present)), _NOTHING)
-    traces = [(release.stage, _TRACE * release.amount) for release in bound.releases]
+    traces = [(stage, _TRACE * amount) for stage, amount in additions(bound)]
     for stage, density in (*stages.items(), *traces):
         if owner[stage] in present:
             totals[..., present.index(owner[stage])] += np.maximum(density, 0)
@@ -106,6 +120,7 @@ class Stretch:
         """Whether one has died out, or those below their `rare` levels are on their way out.
 
         In a deep trough some other species is still changing, and will turn the rare one round.
+        Likewise it may yet set off an event that brings back one that has died out.
         """
         peaks = np.array([part.max(axis=(0, 1)) for part in np.array_split(self.laps, 4)])
         low, falling = peaks[2:].max(axis=0) < rare, (np.diff(peaks, axis=0) < 0).all(axis=0)
@@ -114,16 +129,21 @@ class Stretch:
         )
         level = np.ptp(means, axis=0) < spreads.min(axis=0) + 0.01
         gone = peaks[-1] < math.log(2 * _NOTHING)
-        return bool(gone.any() or (low.any() and np.where(low, falling, level).all()))
+        system, conditional = self.simulation.bound.system, triggers(self.simulation.bound)
+        added = [system.owner[stage] for at in conditional for stage, _ in system.events[at].add]
+        if (gone & ~np.isin(self.present, added)).any():
+            return True
+        return bool(low.any() and np.where(low, falling | gone, level).all())
 
-    def distances(self, cycle: Floats) -> tuple[float, float]:
-        """How far the third and the last quarter stray from some laps that repeat for ever."""
-        turns = np.arange(len(self.laps))
-        misses = [np.abs(self.laps[-1] - lap).max(initial=0) for lap in cycle]
-        aligned = cycle[(turns - turns[-1] + np.argmin(misses)) % len(cycle)]
-        gaps = np.abs(self.laps - aligned).max(axis=(1, 2), initial=0)
-        third, last = (float(part.max()) for part in np.array_split(gaps, 4)[2:])
-        return third, last
+
+def distances(laps: Floats, cycle: Floats) -> tuple[float, float]:
+    """How far the third and last quarter of a run's laps stray from some that repeat for ever."""
+    turns = np.arange(len(laps))
+    misses = [np.abs(laps[-1] - lap).max(initial=0) for lap in cycle]
+    aligned = cycle[(turns - turns[-1] + np.argmin(misses)) % len(cycle)]
+    gaps = np.abs(laps - aligned).max(axis=(1, 2), initial=0)
+    third, last = (float(part.max()) for part in np.array_split(gaps, 4)[2:])
+    return third, last
 
 
 def _moments(signal: Floats) -> Floats:
@@ -152,9 +172,9 @@ def stretches(
             end, spacing = simulation.time + duration, duration / count
             count = min(count, _MOST_SAMPLES)
         else:
-            seasons = max(math.ceil(duration / unit), _FEWEST_SEASONS)
+            seasons = max(math.ceil(duration / unit), FEWEST_SEASONS)
             end, spacing = unit * (math.ceil(simulation.time / unit) + seasons), unit / phases
-            count = phases * min(seasons, max(_MOST_SAMPLES // phases, _FEWEST_SEASONS))
+            count = phases * min(seasons, max(_MOST_SAMPLES // phases, FEWEST_SEASONS))
         duration = end - simulation.time
         with watching(None):
             times = end - spacing * np.arange(int(count))[::-1]

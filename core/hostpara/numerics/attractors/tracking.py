@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import attrs
 import numpy as np
 
@@ -21,6 +23,10 @@ from hostpara.numerics.equilibria.stalling import stalled, stalled_at
 from hostpara.numerics.equilibria.verdicts import ON_AXIS, judge
 from hostpara.numerics.orbits.newton import resolve
 from hostpara.numerics.orbits.orbit import rebound
+
+if TYPE_CHECKING:
+    from hostpara.numerics.seasons import SeasonalCycle
+    from hostpara.numerics.simulation import Simulation
 
 _COLLAPSED = 1e-3  # a cycle left with this share of its amplitude has fallen onto an equilibrium
 
@@ -45,6 +51,10 @@ def tracked(old: Attractor, search: AttractorSearch) -> Attractor | None:
         if found and found.cycle.amplitude > _COLLAPSED * old.cycle.amplitude:
             period = found.cycle.period
             ends.add_cycle(found.cycle)
+    elif old.threshold_cycle is not None:
+        if (cycle := _threshold_cycle_near(bound, old, old.threshold_cycle)) is not None:
+            period = cycle.period
+            ends.add_threshold_cycle(cycle)
     elif season is not None:
         _run_on(ends, old)
     else:
@@ -92,17 +102,36 @@ def _occupied(equilibrium: Equilibrium) -> set[str]:
     return {stage for stage, density in equilibrium.state.items() if density > 0}
 
 
+def _threshold_cycle_near(
+    bound: BoundSystem, old: Attractor, cycle: SeasonalCycle
+) -> SeasonalCycle | None:
+    """The stable cycle in which the same events fire."""
+    from hostpara.numerics.seasons import seasonal_cycle_near
+
+    lap = cycle.lap
+    found = seasonal_cycle_near(_carried_over(old, bound), lap.season, lap.turns, lap.trigger)
+    if found is None or found.shape != cycle.shape:
+        return None
+    return found if found.multipliers.within == "stable" else None
+
+
 def _run_on(ends: LimitSets, old: Attractor) -> None:
+    assert old.run is not None
+    typical = levels_of(ends.bound, old.present, old.mean)
+    first = old.period or old.run.duration / 4
+    run = stretches(_carried_over(old, ends.bound), old.present, ends.season, first)
+    ends.follow(run, typical)
+
+
+def _carried_over(old: Attractor, bound: BoundSystem) -> Simulation:
+    """An attractor's run, to go on with under other parameters."""
     from hostpara.numerics.simulation import Coordinates, Simulation
 
     assert old.run is not None
     before = old.run.simulation.continued()
     chart = Coordinates(before)
     try:
-        simulation = chart.simulation(chart.vector(before), ends.bound)
+        return chart.simulation(chart.vector(before), bound)
     except InputError:  # a kernel has changed its form, so the history is started anew
-        adults = {stage: old.mean[stage] for stage in ends.bound.system.adults}
-        simulation = Simulation(ends.bound, adults, rtol=before.rtol)
-    typical = levels_of(ends.bound, old.present, old.mean)
-    first = old.period or old.run.duration / 4
-    ends.follow(stretches(simulation, old.present, ends.season, first), typical)
+        adults = {stage: old.mean[stage] for stage in bound.system.adults}
+        return Simulation(bound, adults, rtol=before.rtol)

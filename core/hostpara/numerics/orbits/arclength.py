@@ -20,6 +20,7 @@ from hostpara.numerics.orbits.following import (
     CLOSED,
     COLLAPSES,
     EDGE,
+    GRAZES,
     HALVES,
     STALLED,
     TOO_MANY_STEPS,
@@ -68,6 +69,10 @@ class Point(BranchPoint):
     @property
     def shape(self) -> Hashable:
         return self.cycle.names, self.cycle.kind
+
+    @property
+    def is_solution(self) -> bool:
+        return not self.cycle.sets_off_events
 
     @property
     def blur(self) -> float:
@@ -139,6 +144,8 @@ class Tracer(Follower[Point]):
                     return points[1:], TOO_SHARP
             strain = math.inf if found is None else _strain(before, last, found, step)
             if found is not None and (strain < 2 or (step < 20 * _SHORTEST and strain < math.inf)):
+                if not found.is_solution:
+                    return [*points[1:], *self._up_to_threshold(last, found)], GRAZES
                 if away and (start := self.meeting(first, last, found)):
                     return [*points[1:], start], CLOSED
                 away = away or np.abs(last.signature - first.signature).max() > 100 * _SAME
@@ -149,6 +156,17 @@ class Tracer(Follower[Point]):
                 circle = last.cycle.kind == "circle"
                 return points[1:], LOCKED if circle else STALLED
         return points[1:], end
+
+    def _up_to_threshold(self, inside: Point, beyond: Point) -> list[Point]:
+        """By bisection, the last cycle that sets off no event, if it lies between the two."""
+        low, high, nearest = 0.0, 1.0, []
+        while (high - low) * _distance(inside, beyond) > _SAME:
+            share = (low + high) / 2
+            if (middle := self.on_chord(inside, beyond, share)) and middle.is_solution:
+                low, nearest = share, [middle]
+            else:
+                high = share
+        return nearest
 
     def cascade_limit(self, cycle: Cycle, doublings: int) -> str | None:
         if cycle.kind == "points":

@@ -91,20 +91,22 @@ def diagram_from(
     starts: Iterator[Seed],
     offshoot: Callable[[Event, int], Seed | None],
     notes: list[str],
+    earlier: CycleDiagram | None = None,
 ) -> tuple[CycleDiagram, list[list[Any]]]:
     """Follow each new seed, and the `offshoot` of each doubling and invasion on the way.
 
-    It also gives each branch as the tracer's own points. `starts` may add to the `notes`.
+    It also gives each branch as the tracer's own points. `starts` may add to the `notes`. The
+    diagram goes on from an `earlier` one of other cycles, if there is one.
     """
     axis, name = tracer.axis, tracer.family.names[0]
-    branches: list[CycleBranch] = []
+    earlier = earlier or CycleDiagram((), (), (), ())
+    branches, found = list(earlier.branches), list(earlier.bifurcations)
     traced: list[list[BranchPoint]] = []
-    found: list[CycleBifurcation] = []
     unfollowed: dict[float, str] = {}
     spawned: deque[Seed] = deque()
     with progress("Following cycles") as advance:
         while (seed := spawned.popleft() if spawned else next(starts, None)) is not None:
-            if tracer.covers(seed, traced):
+            if not seed.point.is_solution or tracer.covers(seed, traced):
                 continue
             if len(branches) == _MOST_BRANCHES:
                 notes.append(f"Only the first {_MOST_BRANCHES} branches were followed.")
@@ -116,7 +118,7 @@ def diagram_from(
             traced.append(points)
             values = axis.value([point.position for point in points])
             cycles, floquet = zip(*((p.cycle, p.floquet) for p in points), strict=True)
-            label = f"Branch {len(traced)} ({community_label(seed.point.cycle.present)})"
+            label = f"Branch {len(branches) + 1} ({community_label(seed.point.cycle.present)})"
             for end, value in zip(ends, values[[0, -1]], strict=True):
                 if end not in (*_NATURAL_ENDS, seed.born) and not end.endswith("vanishes"):
                     notes.append(f"{label} stops at {name} = {value:.6g}: {end}.")
@@ -154,7 +156,8 @@ def diagram_from(
             f"The period doubles again at {name} = {places}; a cascade is followed {extent} only."
         )
     found.sort(key=lambda point: point.value)
-    return CycleDiagram(tuple(branches), tuple(found), (), tuple(dict.fromkeys(notes))), traced
+    said = tuple(dict.fromkeys([*earlier.notes, *notes]))
+    return CycleDiagram(tuple(branches), tuple(found), earlier.onsets, said), traced
 
 
 def _trace(tracer: Follower[Any], seed: Seed) -> tuple[list[BranchPoint], tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""What following a branch of cycles asks of a method, be it collocation or the season map."""
+"""What following a branch of cycles asks of a method, be it collocation or the return map."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ EDGE = "the end of the range"
 CLOSED = "it closes on itself"
 COLLAPSES = "it shrinks to an equilibrium"
 HALVES = "it joins a cycle of half its period"
+GRAZES = "the cycle grazes the threshold of an event"
 STALLED = "no further step converged"
 TOO_UNSTABLE = "it became too unstable for its multipliers to be resolved"
 TOO_MANY_STEPS = "it took too many steps; narrow the range"
@@ -57,6 +58,11 @@ class BranchPoint(abc.ABC):
     @abc.abstractmethod
     def blur(self) -> float:
         """The difference between signatures below which two points are one."""
+
+    @property
+    def is_solution(self) -> bool:
+        """Whether the cycle solves the whole model, and not only the part that the method sees."""
+        return True
 
     @functools.cached_property
     def ranked(self) -> Numbers:

@@ -17,9 +17,11 @@ from hostpara.numerics.orbits.carriers import Attacks
 from hostpara.numerics.orbits.cohorts import output_of
 from hostpara.numerics.orbits.flows import flows_at, places_of
 from hostpara.numerics.orbits.mesh import Generations, Mesh
+from hostpara.numerics.thresholds import crosses_threshold, triggers
 from hostpara.numerics.transforms import Floats, Indices
 
 _SAME = 1e-4  # orbits whose periods and log means differ by less, for their size, are one
+_HALVINGS_SCANNED = 5  # of the mesh, whose nodes then miss a peak by about 1e-6 of the swing
 
 
 @attrs.frozen(eq=False)
@@ -137,6 +139,17 @@ class Cycle:
         """Each stage's density at any times. Periodic points have one at each whole number."""
         values = self._stages_at(np.asarray(times) / self.period)
         return dict(zip(self.bound.system.stages, values.T, strict=True))
+
+    @property
+    def sets_off_events(self) -> bool:
+        """Whether it crosses the threshold of an event, of which collocation knows nothing."""
+        if not triggers(self.bound):
+            return False
+        mesh = self.mesh
+        for _ in range(_HALVINGS_SCANNED if isinstance(mesh, Mesh) else 0):
+            mesh = mesh.halved()
+        variables = self.variables(mesh.nodes if isinstance(mesh, Mesh) else None)
+        return crosses_threshold(self.bound, dict(zip(self.layout.names, variables.T, strict=True)))
 
     @property
     def mean(self) -> Mapping[str, float]:

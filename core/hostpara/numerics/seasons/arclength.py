@@ -1,4 +1,4 @@
-"""One branch of seasonal cycles, by pseudo-arclength continuation of the season map."""
+"""One branch of fixed points of the return map, by pseudo-arclength continuation."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterable, Sequence
 import attrs
 import numpy as np
 
+from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
 from hostpara.numerics.continuation.axes import LENGTH
 from hostpara.numerics.orbits import following
@@ -17,15 +18,23 @@ from hostpara.numerics.orbits.floquet import Multipliers, listed
 from hostpara.numerics.orbits.following import ALONG, WEIGHT, BranchPoint, Follower, Seed
 from hostpara.numerics.seasons.calendar import (
     clearance,
+    jumps_within,
     released_species,
     repeating,
     schedules,
     season_of,
 )
-from hostpara.numerics.seasons.cycle import SeasonalCycle, best_start, with_invaders
+from hostpara.numerics.seasons.cycle import (
+    SeasonalCycle,
+    best_start,
+    firings_in,
+    longest_pause,
+    with_invaders,
+)
 from hostpara.numerics.seasons.krylov import Derivative
 from hostpara.numerics.seasons.newton import chord_iteration, recentred
 from hostpara.numerics.seasons.season_map import Chart, Lap, run_to
+from hostpara.numerics.thresholds import triggers
 from hostpara.numerics.transforms import Floats
 
 #: A doubled cycle is picked up where its seasons differ by about this share.
@@ -38,7 +47,7 @@ _BEND, _CREEP = 0.3, 0.35  # in a step of the right length, in radians and in lo
 _MOST_POINTS = 200
 _ROUGH = 1e-4  # the error of multipliers from one-sided differences
 _CRITICAL = 3e-3  # nearer than this to the unit circle, they are found from central ones
-_TOO_NEAR = 0.25  # a lap's start moves when a release has come within this clearance
+_TOO_NEAR = 0.25  # a lap's start moves when a jump has come within this clearance
 _VANISHED = 5.0  # a species has gone when it is this far below its greatest log density
 _STANDING = 3e-3  # a branch whose position changes by less in a step has all but reached its end
 _NEUTRAL = 0.03  # and so has one with a multiplier this near to 1
@@ -49,7 +58,8 @@ _MOST_UNSTABLE = 1e5
 class SeasonalPoint(BranchPoint):
     """A seasonal cycle on a branch, with the map's `derivative` beside it.
 
-    Its laps start `phase` seasons after the first release, or else after time 0.
+    Its laps start `phase` seasons after the first release, or else after time 0. Where an event
+    marks the seasons, `phase` counts only its firings since the start of the branch's first lap.
     """
 
     cycle: SeasonalCycle
@@ -73,7 +83,7 @@ class SeasonalPoint(BranchPoint):
 
     @property
     def shape(self) -> Hashable:
-        return self.cycle.present, self.cycle.lap.turns
+        return self.cycle.shape
 
     @property
     def blur(self) -> float:
@@ -92,7 +102,8 @@ class SeasonalPoint(BranchPoint):
         stages = [stage for stage in cycle.mean if owner[stage] in cycle.present]
         sizes = [part[stage] + 1e-300 for part in (cycle.mean, cycle.maximum) for stage in stages]
         levels = np.log(sizes) / math.sqrt(len(sizes) or 1)
-        return np.append(levels, [self.swing, WEIGHT * self.position])
+        period = 0.0 if cycle.lap.trigger is None else math.log(cycle.period)
+        return np.append(levels, [period, self.swing, WEIGHT * self.position])
 
 
 @attrs.frozen
@@ -105,12 +116,22 @@ class SeasonalTracer(Follower[SeasonalPoint]):
     season: float | None
     longest: int
 
-    def lap(self, position: float, phase: float, turns: int) -> Lap:
-        """Its start keeps its place among the releases as their dates and interval change."""
+    def system(self, position: float) -> BoundSystem:
+        """The system in the long run at a position."""
         if not -1e-9 < position < LENGTH + 1e-9:
             raise FloatingPointError(following.EDGE)
-        stated = self.bound(position)
-        bound = repeating(stated, self.releases)
+        return repeating(self.bound(position), self.releases)
+
+    def lap_of(self, point: SeasonalPoint, position: float) -> Lap:
+        """A point's lap, at another position."""
+        lap = point.cycle.lap
+        if lap.trigger is None:
+            return self.lap(position, point.phase, lap.turns)
+        return lap._replace(bound=self.system(position))
+
+    def lap(self, position: float, phase: float, turns: int) -> Lap:
+        """Its start keeps its place among the releases as their dates and interval change."""
+        stated, bound = self.bound(position), self.system(position)
         try:
             season = self.season or season_of(bound) or math.nan
         except InputError as error:
@@ -120,7 +141,9 @@ class SeasonalTracer(Follower[SeasonalPoint]):
 
     def point(self, cycle: SeasonalCycle, position: float) -> SeasonalPoint:
         """A cycle that was found at a position, as a point from which to go on."""
-        phase = (cycle.lap.start - self.lap(position, 0, 1).start) / cycle.lap.season
+        lap, phase = cycle.lap, 0.0
+        if lap.trigger is None:
+            phase = (lap.start - self.lap(position, 0, 1).start) / lap.season
         return SeasonalPoint(
             cycle, position, phase, Derivative(cycle.chart, cycle.state, cycle.lap)
         )
@@ -138,8 +161,7 @@ class SeasonalTracer(Follower[SeasonalPoint]):
                 found, converged = self._corrected(near, guess, normal, tolerance)
                 if converged and attempt and np.linalg.norm(found - guess) < _ROUGH:
                     position = float(np.clip(found[-1], 0, LENGTH))
-                    lap = self.lap(position, near.phase, near.cycle.lap.turns)
-                    cycle = SeasonalCycle(near.cycle.chart, found[:-1], lap)
+                    cycle = SeasonalCycle(near.cycle.chart, found[:-1], self.lap_of(near, position))
                     point = attrs.evolve(near, cycle=cycle, position=position)
                     return point if np.isfinite(point.signature).all() else None
                 if not converged and (attempt > 1 or np.array_equal(found, guess)):
@@ -150,18 +172,14 @@ class SeasonalTracer(Follower[SeasonalPoint]):
 
     def beside(self, point: SeasonalPoint, position: float) -> SeasonalPoint | None:
         guess = np.append(point.cycle.state, position)
-        return self.across(point, guess, np.append(0 * point.cycle.state, 1), ALONG / 10)
+        found = self.across(point, guess, np.append(0 * point.cycle.state, 1), ALONG / 10)
+        return found if found is not None and found.shape == point.shape else None
 
     def on_chord(
         self, first: SeasonalPoint, second: SeasonalPoint, share: float, tolerance: float = ALONG
     ) -> SeasonalPoint | None:
         try:
-            # A lap later it has as much history as the other's chart may ask for.
-            lap, waited = first.cycle.lap, second.phase - first.phase
-            seasons = waited % lap.turns + lap.turns
-            earlier = run_to(first.cycle.simulation(), lap.start + seasons * lap.season)
-            end = np.append(second.cycle.state, second.position)
-            chord = end - np.append(second.cycle.chart.state(earlier), first.position)
+            end, chord = _chord(first, second)
         except FloatingPointError:
             return None
         guess, normal = end + (share - 1) * chord, np.append(chord[:-1], WEIGHT**2 * chord[-1])
@@ -191,8 +209,10 @@ class SeasonalTracer(Follower[SeasonalPoint]):
                 points.append(found)
                 step = min(step * float(np.clip(1 / max(strain, 0.1), 0.7, 2)), _LONGEST)
             elif (step := step / 2.5) < _SHORTEST:
-                return points[1:], following.STALLED
-        return points[1:], end
+                end = following.STALLED
+                break
+        lost = end in (following.STALLED, following.TOO_UNSTABLE, following.TOO_MANY_STEPS)
+        return points[1:], following.GRAZES if lost and self._grazes(*points[-2:]) else end
 
     def cascade_limit(self, cycle: SeasonalCycle, doublings: int) -> str | None:
         return f"up to {self.longest} seasons" if 2 * cycle.lap.turns > self.longest else None
@@ -208,14 +228,37 @@ class SeasonalTracer(Follower[SeasonalPoint]):
             for end in ends
         ) or super().covers(seed, branches)
 
+    def _grazes(self, before: SeasonalPoint, last: SeasonalPoint) -> bool:
+        """Whether other events fire just beyond the end of a branch, or at a position beside it.
+
+        The map is discontinuous there. Two periods show an event that can no longer fire again.
+        """
+        cycle = last.cycle
+        if not triggers(cycle.bound):
+            return False
+
+        def fired(place: Floats) -> list[tuple[int, float]]:
+            lap = self.lap_of(last, float(np.clip(place[-1], 0, LENGTH)))
+            run = cycle.chart.simulation(place[:-1], lap)
+            period = lap.period if lap.trigger is None else cycle.period
+            firings = firings_in(Lap(lap.bound, lap.start, period, 2), run)
+            return [(f.event, f.time if lap.bound.system.discrete else 0.0) for f in firings]
+
+        try:
+            end, chord = _chord(before, last)
+            sideways = np.append(0 * cycle.state, 1)
+            directions = chord / _distance(before, last), sideways, -sideways
+            return any(fired(end + _STANDING * way) != fired(end) for way in directions)
+        except FloatingPointError:
+            return False
+
     def _corrected(
         self, near: SeasonalPoint, guess: Floats, normal: Floats, tolerance: float
     ) -> tuple[Floats, bool]:
-        here, turns = near.derivative, near.cycle.lap.turns
+        here = near.derivative
 
         def residual(place: Floats) -> Floats:
-            lap = self.lap(place[-1], near.phase, turns)
-            return here.chart.image(place[:-1], lap) - place[:-1]
+            return here.chart.image(place[:-1], self.lap_of(near, place[-1])) - place[:-1]
 
         slope = self._slope(here, near) if normal[:-1].any() else 0 * here.state
         border = slope, normal / np.linalg.norm(normal)
@@ -227,7 +270,7 @@ class SeasonalTracer(Follower[SeasonalPoint]):
         """The map's derivative by the position."""
         nudge = math.copysign(here.nudge, LENGTH / 2 - near.position)
         ahead, now = (
-            here.chart.image(here.state, self.lap(near.position + step, near.phase, here.lap.turns))
+            here.chart.image(here.state, self.lap_of(near, near.position + step))
             if step or not np.array_equal(here.state, near.cycle.state)
             else here.image
             for step in (nudge, 0)
@@ -239,13 +282,20 @@ class SeasonalTracer(Follower[SeasonalPoint]):
     ) -> tuple[SeasonalPoint, Floats]:
         """A place as a point with a chart of its own, and the normal in that chart."""
         chart, phase, position = near.cycle.chart, near.phase, float(place[-1])
-        lap = self.lap(position, phase, near.cycle.lap.turns)
+        lap = self.lap_of(near, position)
         here, wait = recentred(chart, place[:-1], lap), 0.0
-        if clearance(lap.bound, lap.season, np.array([lap.start]))[0] < _TOO_NEAR:
-            run = here.chart.simulation(here.state, lap)
-            wait = best_start(run, lap.season) - lap.start
-            fresh, phase = Chart(run_to(run, lap.start + wait)), phase + wait / lap.season
-            here = Derivative(fresh, np.zeros(len(fresh)), self.lap(position, phase, lap.turns))
+        cycle = SeasonalCycle(here.chart, here.state, lap)
+        if _is_near_a_jump(cycle):
+            run = cycle.simulation()
+            if lap.trigger is None:
+                wait = best_start(run, lap.season) - lap.start
+                phase += wait / lap.season
+                later = self.lap(position, phase, lap.turns)
+            else:
+                time, seasons, later = longest_pause(run, lap)
+                wait, phase = time - lap.start, phase + seasons
+            fresh = Chart(run_to(run, lap.start + wait))
+            here = Derivative(fresh, np.zeros(len(fresh)), later)
         if normal[:-1].any():
             nudge = _ROUGH / chart.size(normal[:-1])
             ahead, now = (
@@ -257,6 +307,29 @@ class SeasonalTracer(Follower[SeasonalPoint]):
             normal = np.append(0 * here.state, 1)
         cycle = SeasonalCycle(here.chart, here.state, here.lap)
         return SeasonalPoint(cycle, position, phase, here), normal
+
+
+def _chord(first: SeasonalPoint, second: SeasonalPoint) -> tuple[Floats, Floats]:
+    """The second point in its own chart, with the position last, and the chord from the first."""
+    lap, earlier = first.cycle.lap, first.cycle.simulation()
+    # A lap later it has as much history as the other's chart may ask for.
+    seasons = (second.phase - first.phase) % lap.turns + lap.turns
+    if lap.trigger is None:
+        run_to(earlier, lap.start + seasons * lap.season)
+    else:
+        lap._replace(start=second.cycle.lap.start, turns=round(seasons)).run(earlier)
+    end = np.append(second.cycle.state, second.position)
+    return end, end - np.append(second.cycle.chart.state(earlier), first.position)
+
+
+def _is_near_a_jump(cycle: SeasonalCycle) -> bool:
+    """Whether a cycle's laps start so near to a jump that a further step might pass it."""
+    lap = cycle.lap
+    if lap.bound.system.discrete and triggers(lap.bound):
+        return False  # along a branch, each event keeps its generation
+    span = lap.season if lap.trigger is None else cycle.period
+    jumps = jumps_within(lap.bound, span, cycle.firings)
+    return bool(clearance(jumps, span, np.array([lap.start]))[0] < _TOO_NEAR)
 
 
 def _ending(points: list[SeasonalPoint]) -> str | None:

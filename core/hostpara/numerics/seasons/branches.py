@@ -1,4 +1,4 @@
-"""Every branch of seasonal cycles that can be reached across a range of one parameter."""
+"""The branches of the return map's fixed points, across a range of one parameter."""
 
 from __future__ import annotations
 
@@ -21,8 +21,10 @@ from hostpara.numerics.seasons.calendar import repeating, season_of
 from hostpara.numerics.seasons.cycle import SeasonalCycle, seasonal_cycle_near
 from hostpara.numerics.seasons.switching import offshoot
 
-#: A way to find the cycles of a system with a season, with notes on what it may have missed.
-Search: TypeAlias = Callable[[BoundSystem, float], tuple[Iterable[SeasonalCycle], Iterable[str]]]
+#: A way to find a system's cycles, given its season if any, with notes on what it may have missed.
+Search: TypeAlias = Callable[
+    [BoundSystem, float | None], tuple[Iterable[SeasonalCycle], Iterable[str]]
+]
 
 _PROBES = (0.5 - 1e-3 * math.pi, 0.5, 0.5 + 1e-3 * math.e, 1 / math.pi)  # shares of the range
 
@@ -56,16 +58,18 @@ def follow_seasonal_cycles(
     *,
     releases: bool = False,
     longest: int = 6,
+    earlier: CycleDiagram | None = None,
 ) -> tuple[CycleDiagram, list[SeasonalCycle]]:
     """Follow seasonal cycles through their folds, and locate where their stability changes.
 
     Branches start from a `search` at three values, from the cycles `at_hand` at the family's
     current value, and from the doublings, up to `longest` seasons, and invasions met on the way.
-    `seasons` are those of `seasons_within`. It also gives the cycles at which the branches pass the
+    `seasons` are those of `seasons_within`; with none, events at thresholds mark the seasons. The
+    branches follow those of an `earlier` diagram. It also gives the cycles at which they pass the
     current value.
     """
     (axis,), notes = usable_axes(family, [(low, high)])
-    constant = math.isclose(min(seasons), max(seasons))
+    constant = seasons and math.isclose(min(seasons), max(seasons))
     tracer = SeasonalTracer(family, axis, releases, seasons[0] if constant else None, longest)
     (current,) = family.current
     position = float(axis.position(current)) if axis.low <= current <= axis.high else None
@@ -73,18 +77,19 @@ def follow_seasonal_cycles(
     def seeds() -> Iterator[Seed]:
         said: set[str] = set()
         for place in SURVEY:
-            lap = tracer.lap(place, 0, 1)
-            cycles, doubts = search(lap.bound, lap.season)
+            season = tracer.lap(place, 0, 1).season if seasons else None
+            cycles, doubts = search(tracer.system(place), season)
             for doubt in (doubt for doubt in doubts if doubt not in said):
                 said.add(doubt)
                 notes.append(f"At {family.names[0]} = {axis.value(place):.6g}: {doubt}")
             yield from (Seed(tracer.point(cycle, place)) for cycle in cycles)
         if position is not None:
-            season = tracer.lap(position, 0, 1).season
-            suitable = (cycle for cycle in at_hand if math.isclose(cycle.lap.season, season))
+            season = tracer.lap(position, 0, 1).season if seasons else None
+            suitable = (c for c in at_hand if season is None or math.isclose(c.lap.season, season))
             yield from (Seed(tracer.point(cycle, position)) for cycle in suitable)
 
-    diagram, traced = diagram_from(tracer, seeds(), functools.partial(offshoot, tracer), notes)
+    switch = functools.partial(offshoot, tracer)
+    diagram, traced = diagram_from(tracer, seeds(), switch, notes, earlier)
     pairs = (pair for points in traced for pair in itertools.pairwise(points))
     passing = (_passing(tracer, *pair, position) for pair in pairs if position is not None)
     return diagram, [cycle for cycle in passing if cycle is not None]
@@ -100,4 +105,4 @@ def _passing(
     if (point := near and tracer.beside(near, position)) is None:
         return None
     lap = point.cycle.lap
-    return seasonal_cycle_near(point.cycle.simulation(), lap.season, lap.turns)
+    return seasonal_cycle_near(point.cycle.simulation(), lap.season, lap.turns, lap.trigger)

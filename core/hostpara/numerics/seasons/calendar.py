@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import attrs
 import numpy as np
@@ -13,6 +14,9 @@ from hostpara.errors import InputError
 from hostpara.numerics.forcing import forcing_period
 from hostpara.numerics.forcing.onsets import repetitions
 from hostpara.numerics.forcing.seasons import least_common_multiple
+from hostpara.numerics.invasion.invader import vanishes
+from hostpara.numerics.simulation import Occurrence
+from hostpara.numerics.simulation.model_code import track_names
 from hostpara.numerics.transforms import Floats
 
 
@@ -51,9 +55,15 @@ def _in_the_long_run(event: Timetable, discrete: bool) -> Timetable:
 
 
 def released_species(bound: BoundSystem) -> tuple[str, ...]:
-    """The species that are released for ever, and so are never absent."""
-    owners = {bound.system.owner[release.stage] for release in repeating(bound, True).releases}
-    return tuple(name for name in bound.system.species if name in owners)
+    """The species that a release or a repeated event adds for ever, and so are never absent."""
+    system, bound = bound.system, repeating(bound, True)
+    values = dict(zip(system.inputs, bound.values.tolist(), strict=True))
+    stages = [release.stage for release in bound.releases]
+    for event, timetable in zip(system.events, bound.events, strict=True):
+        if timetable.count and event.when is None:
+            stages += [s for s, n in event.add if not vanishes(n, track_names(system), values)]
+    owners = {system.owner[stage] for stage in stages}
+    return tuple(name for name in system.species if name in owners)
 
 
 def season_of(bound: BoundSystem, given: float | None = None) -> float | None:
@@ -79,15 +89,15 @@ def season_of(bound: BoundSystem, given: float | None = None) -> float | None:
     return season
 
 
-def jumps_within(bound: BoundSystem, season: float) -> Floats:
-    """The times within the first season at which densities jump, in order."""
+def jumps_within(bound: BoundSystem, season: float, firings: Iterable[Occurrence] = ()) -> Floats:
+    """The times within the first season at which densities jump, by schedule or by `firings`."""
     times = [s.time + s.every * np.arange(round(season / s.every)) for s in schedules(bound)]
-    return np.unique(np.concatenate([[], *times]) % season)
+    return np.unique(np.concatenate([[found.time for found in firings], *times]) % season)
 
 
-def clearance(bound: BoundSystem, season: float, times: Floats) -> Floats:
-    """How far each time is from a jump, as a share of the furthest that any time can be."""
-    if not len(jumps := jumps_within(bound, season)):
+def clearance(jumps: Floats, season: float, times: Floats) -> Floats:
+    """How far each time is from a season's jumps, as a share of the furthest that any can be."""
+    if not len(jumps):
         return np.ones(len(times))
     edges = np.concatenate([jumps[-1:] - season, jumps, jumps[:1] + season])
     after = np.searchsorted(edges, phases := times % season, side="right")

@@ -1,4 +1,10 @@
-"""The map from a state with its history to the state some seasons later."""
+"""The return map, from a state with its history to the state some seasons later.
+
+Under forcing, a season has a fixed length. Without forcing, an event at a threshold can mark the
+seasons instead: each lasts from one firing to the next, and the map is Poincaré's. Its section lies
+a fixed time after a firing, where no small disturbance can change whether the event has happened.
+The map takes a shift along the run to zero, so in neither case is a multiplier trivial.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +14,8 @@ import numpy as np
 
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
-from hostpara.numerics.simulation import Coordinates, Simulation
+from hostpara.numerics.simulation import Coordinates, Occurrence, Simulation, Trajectory
+from hostpara.numerics.thresholds import triggers
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import watching
 
@@ -19,27 +26,66 @@ _FLOOR = 1e-3  # of a stage's mean entry: less is known only to within a share o
 _TINY = 1e-250  # stands in for the floor of a stage that is a single number
 _MOST_STEPS = 200_000  # in one period
 _STRAYED = 10  # a lap with so many times the steps of its chart's first has a ragged history
+_PATIENCE = 5  # periods, after which a trigger that has not fired is taken to have stopped
 
 
 class Lap(NamedTuple):
-    """A run through a whole number of seasons."""
+    """A run through a whole number of seasons, from the time `start`.
+
+    With a `trigger`, the event at that place among the model's ends each season. It last fired at
+    time 0, and `season` is only an estimate of the mean time between its firings.
+    """
 
     bound: BoundSystem
     start: float
     season: float
     turns: int
+    trigger: int | None = None
 
     @property
     def period(self) -> float:
         return self.season * self.turns
 
+    def run(self, simulation: Simulation, most_steps: int = _MOST_STEPS) -> list[Occurrence]:
+        """Take a simulation through the lap, in place, and list the events that happen."""
+        if self.trigger is None:
+            return list(advanced(simulation, simulation.time + self.period, most_steps).events)
+        events: list[Occurrence] = []
+        for _ in range(self.turns):
+            events += to_firing(simulation, self.trigger, self.period, most_steps).events
+        rest = advanced(simulation, simulation.time + self.start, most_steps).events
+        if any(found.event == self.trigger + 1 for found in rest):
+            raise FloatingPointError("the event fires again before the section is reached")
+        return [*events, *rest]
 
-def run_to(simulation: Simulation, time: float, most_steps: int = _MOST_STEPS) -> Simulation:
+
+def advanced(
+    simulation: Simulation, time: float, most_steps: int = _MOST_STEPS, until: int | None = None
+) -> Trajectory:
     """Advance a simulation in place. One that cannot go on raises `FloatingPointError`."""
     with watching(None):
-        if failure := simulation.advance([time], most_steps=most_steps).failure:
-            raise FloatingPointError(failure)
+        path = simulation.advance([time], most_steps=most_steps, until=until)
+    if path.failure:
+        raise FloatingPointError(path.failure)
+    return path
+
+
+def run_to(simulation: Simulation, time: float) -> Simulation:
+    """The same simulation, once it has been `advanced`."""
+    advanced(simulation, time)
     return simulation
+
+
+def to_firing(
+    simulation: Simulation, trigger: int, expected: float, most_steps: int = _MOST_STEPS
+) -> Trajectory:
+    """Advance a simulation until an event has fired, which is `expected` within about some time."""
+    end = simulation.time + _PATIENCE * expected
+    end = np.ceil(end) if simulation.bound.system.discrete else end
+    path = advanced(simulation, end, most_steps, until=trigger)
+    if not any(found.event == trigger + 1 for found in path.events):
+        raise FloatingPointError("the event has stopped firing")
+    return path
 
 
 class Chart:
@@ -52,7 +98,9 @@ class Chart:
     """
 
     def __init__(self, simulation: Simulation) -> None:
-        self._coordinates = coordinates = Coordinates(simulation)
+        self._coordinates = coordinates = Coordinates(
+            simulation, moving_jumps=bool(triggers(simulation.bound))
+        )
         self.rtol = simulation.rtol
         self._base = base = coordinates.vector(simulation)
         system, counts = simulation.bound.system, coordinates.counts
@@ -93,12 +141,13 @@ class Chart:
 
     def after(self, state: Floats, lap: Lap) -> Simulation:
         """The simulation with these coordinates, once it has run the lap."""
-        return run_to(self.simulation(state, lap), lap.start + lap.period)
+        lap.run(run := self.simulation(state, lap))
+        return run
 
     def image(self, state: Floats, lap: Lap, care: float = 1.0) -> Floats:
         """The map itself: the coordinates one lap later, with the tolerance divided by `care`."""
         run = self.simulation(state, lap).tightened(1 / care)
-        run_to(run, lap.start + lap.period, self._allowed.get(lap.turns, _MOST_STEPS))
+        lap.run(run, self._allowed.get(lap.turns, _MOST_STEPS))
         self._allowed.setdefault(lap.turns, _STRAYED * (run.steps + 100))
         return self.state(run)
 

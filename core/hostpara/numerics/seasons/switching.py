@@ -48,7 +48,7 @@ def _invaded(tracer: SeasonalTracer, point: SeasonalPoint, invader: str) -> Seed
     """Two cycles with so few of the invader that it is only just felt."""
     cycle, lap, system = point.cycle, point.cycle.lap, point.cycle.bound.system
     seeds = {stage: _RARE for stage in system.stages if system.owner[stage] == invader}
-    rare = run_to(cycle.simulation().continued(densities=seeds), lap.start + _MIXING * lap.period)
+    rare = run_to(cycle.simulation().continued(densities=seeds), lap.start + _MIXING * cycle.period)
     newcomers = Chart(rare).occupied - cycle.chart.occupied
 
     def raised(factor: float) -> Simulation:
@@ -57,7 +57,7 @@ def _invaded(tracer: SeasonalTracer, point: SeasonalPoint, invader: str) -> Seed
         return run
 
     def levels(factor: float) -> Floats:
-        totals = raised(factor).advance([rare.time + lap.period]).integral
+        totals = raised(factor).advance([rare.time + cycle.period]).integral
         return np.log([n / factor ** (s in newcomers) + 1e-300 for s, n in totals.items()])
 
     undisturbed = levels(1)

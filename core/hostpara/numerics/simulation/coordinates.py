@@ -17,8 +17,9 @@ from hostpara.numerics.integrator.engine import Engine, Floats
 from hostpara.numerics.integrator.entry_points import LOAD, flow
 from hostpara.numerics.integrator.radau import NODES
 from hostpara.numerics.simulation.assembling import with_longer_rings
+from hostpara.numerics.simulation.jumps import jumps_of, matching_ages, with_jumps_at
 from hostpara.numerics.simulation.model_code import track_names
-from hostpara.numerics.simulation.pasts import Past, coordinates_of, needed
+from hostpara.numerics.simulation.pasts import Past, coordinates_of, needed, past_of
 from hostpara.numerics.simulation.simulation import Simulation
 
 
@@ -31,11 +32,14 @@ class Coordinates:
     Under a kernel with another span, the steps are stretched in proportion. Carriers have
     the steps of their source, and for an inflow their attack rate times its number of entrants.
 
+    With `moving_jumps`, as under events at thresholds, the age of each jump in a history follows as
+    a share of the history's length. The steps then move with the jumps, and keep their rates.
+
     Each entry belongs to one of the `owners`, a state or a passage. Where `counts` is true it is a
     number of individuals; the others are losses, developments and shares, which have no unit.
     """
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, *, moving_jumps: bool = False) -> None:
         simulation.advance([simulation.time])  # so that no pulse is under way
         engine, system = simulation._engine, simulation.bound.system
         self.time, self._simulation = simulation.time, simulation.continued()
@@ -49,6 +53,13 @@ class Coordinates:
         for name, past in zip(names[states:], self._pasts, strict=False):
             points, pulses = NODES * (len(past.edges) - 1), len(past.pulses)
             entries += [(name, True, points + pulses), (name, False, 2 * points + pulses)]
+        #: For each passage whose history has jumps that move, how many.
+        self._jumps = {
+            k: len(jumps_of(past).ages)
+            for k, past in enumerate(self._pasts)
+            if moving_jumps and k not in system.sources and len(past.edges) > 2
+        }
+        entries += [(names[states + k], False, count) for k, count in self._jumps.items()]
         owners, counts, sizes = zip(*entries, strict=True)
         self.owners, self.counts = np.repeat(owners, sizes), np.repeat(counts, sizes)
 
@@ -62,18 +73,25 @@ class Coordinates:
             steps = np.repeat(old, NODES)
             pulses = past.pulses[:, 0] > past.edges[np.count_nonzero(~old)]
             found += [steps, pulses, steps, steps, pulses]
-        return np.concatenate(found)
+        return np.concatenate([*found, np.zeros(sum(self._jumps.values()), bool)])
 
     def vector(self, simulation: Simulation) -> Floats:
         """The coordinates of a simulation of the same system."""
         simulation.advance([simulation.time])
         engine, tolerance = simulation._engine, slack(abs(simulation.time) + abs(self.time))
         found = [engine.compartments["start"][self._links_of(engine)]]
-        for k in range(len(self._pasts)):
-            past, carriers = self._fitted(engine, k), engine.passages[k]["is_carriers"]
+        ages = {k: matching_ages(self._fitted(engine, k), past_of(engine, k)) for k in self._jumps}
+        for k, passage in enumerate(engine.passages):
+            past = self._fitted(engine, k)
+            moved = with_jumps_at(past, ages.get(passage["source"], np.empty(0)))
+            unit = past.entered if passage["is_carriers"] else 1
+            widths = np.repeat(np.diff(past.edges) / np.diff(moved.edges), NODES)
+            pulses = np.ones(len(past.pulses))
             found.append(
-                coordinates_of(engine, k, past, tolerance, past.entered if carriers else 1)
+                coordinates_of(engine, k, moved, tolerance, unit)
+                * np.concatenate([widths, pulses, widths, widths, pulses])
             )
+        found += [own / self._fitted(engine, k).edges[-1] for k, own in ages.items()]
         return np.concatenate(found)
 
     def simulation(
@@ -91,6 +109,9 @@ class Coordinates:
         engine.compartments["start"][self._links] = vector[:at]
         tables, rates = [np.empty((0, 3))], [np.empty((0, 3, NODES))]
         paces: dict[int, Floats] = {}
+        counts = list(self._jumps.values())
+        shares = np.split(vector[len(vector) - sum(counts) :], np.cumsum(counts))
+        ages = dict(zip(self._jumps, shares, strict=False))
         for k, passage in enumerate(engine.passages):
             past = self._fitted(engine, k)
             levels, pulses = past.unpacked(vector[at : at + past.size])
@@ -100,7 +121,8 @@ class Coordinates:
             if passage["is_carriers"]:
                 levels[:, 0] /= past.entered
                 levels[:, 2] = paces[passage["source"]]
-            order, table = past.oldest_first(k)
+            moved = with_jumps_at(past, past.edges[-1] * ages.get(passage["source"], np.empty(0)))
+            order, table = moved.oldest_first(k)
             tables.append(table)
             rates.append(np.concatenate([pulses, levels])[order])
         if like.bound.system.discrete:
@@ -119,7 +141,7 @@ class Coordinates:
         """
         system, whole = bound.system, cls.__new__(cls)
         whole.time, whole._simulation = time, Simulation.blank(bound, time, donors[0]._simulation)
-        whole._links = cls._links_of(whole._simulation._engine)
+        whole._links, whole._jumps = cls._links_of(whole._simulation._engine), {}
         names = track_names(system)[: len(system.states) + len(system.passages)]
         contents, histories, pasts = zip(
             *(next(d._parts[name] for d in donors if name in d._parts) for name in names),

@@ -56,7 +56,7 @@ class Past(NamedTuple):
         return order, np.column_stack([np.full(len(ages), passage), *columns])[order]
 
 
-def _past_of(engine: Engine, k: int) -> Past:
+def past_of(engine: Engine, k: int) -> Past:
     passage, size = engine.passages[k], engine.records.shape[1]
     numbers = (
         np.arange(passage["head"] - 1, passage["tail"] - 1, -1) if passage["span"] else np.arange(0)
@@ -80,7 +80,7 @@ def _past_of(engine: Engine, k: int) -> Past:
 
 def needed(engine: Engine, k: int) -> Past:
     """As much of the history as the kernel spans."""
-    past, passage = _past_of(engine, k), engine.passages[k]
+    past, passage = past_of(engine, k), engine.passages[k]
     reach, paced = passage["span"], passage["paced"]
     ages = np.cumsum(past.developments) if paced else past.edges[1:]
     count = min(int(np.searchsorted(ages, reach * (_MARGIN if paced else 1 - 1e-9))) + 1, len(ages))
@@ -91,7 +91,7 @@ def needed(engine: Engine, k: int) -> Past:
 
 def coordinates_of(engine: Engine, k: int, onto: Past, tolerance: float, unit: float) -> Floats:
     """The coordinates of a passage's history on those steps, with its inflow times `unit`."""
-    totals, pulses = _projected(_past_of(engine, k), onto, tolerance)
+    totals, pulses = _projected(past_of(engine, k), onto, tolerance)
     totals[2] /= engine.passages[k]["span"] or 1
     return np.concatenate([unit * totals[0].ravel(), pulses[0], totals[1:].ravel(), pulses[1]])
 

@@ -27,6 +27,7 @@ _SHAPES = {
     "points": "periodic points",
     "circle": "invariant circle",
     "seasonal": "seasonal cycle",
+    "threshold": "threshold cycle",
 }
 
 
@@ -85,9 +86,8 @@ class FoundCycle:
         """Even samples of one period; for a map's periodic points, each generation."""
         if self._by_generation:
             return np.arange(float(self.period))
-        return np.linspace(
-            0, self.period, _SEASONAL_SAMPLES if self._cycle.kind == "seasonal" else _SAMPLES
-        )
+        abrupt = self._cycle.kind in ("seasonal", "threshold")
+        return np.linspace(0, self.period, _SEASONAL_SAMPLES if abrupt else _SAMPLES)
 
     @property
     def leading(self) -> complex:
@@ -194,7 +194,7 @@ class CyclesResult(hp.Result):
             [
                 [
                     *(c.number, label_of(c.present), c.period, abs(c.leading)),
-                    f"{c.trivial_error:.0e}" if trivial else c._cycle.kind,
+                    c._cycle.kind if c.trivial_error is None else f"{c.trivial_error:.0e}",
                     *(c.stability, c.reason),
                 ]
                 for c in cycles

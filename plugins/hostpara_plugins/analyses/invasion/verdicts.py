@@ -126,7 +126,9 @@ def _of_pair(
             if None in invading:
                 # One cannot be resident. That settles the matter if it cannot invade either.
                 homeless = second if invading[0] is None else first
-                if size < len(others) or {"fails"} not in invading or fate_of(homeless).unbounded:
+                if size < len(others) or {"fails"} not in invading:
+                    continue
+                if (fate := fate_of(homeless)).unbounded or not fate.closed:
                     continue
             verdict, winner, words = _judge(pair, invading)
             company = (
