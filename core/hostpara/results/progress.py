@@ -17,6 +17,9 @@ Watcher: TypeAlias = Callable[[str, float | None], AbstractContextManager[Advanc
 # Seconds before anything is shown, so that quick runs stay clean, and then between two lines.
 _PACE_REDRAWN, _PACE_IN_LOG = (1.0, 0.2), (5.0, 15.0)
 _BAR = 20
+# Work often begins slowly, so its pace is trusted only after this share of it, or so many seconds.
+_TRUSTED_SHARE, _TRUSTED_SECONDS = 0.02, 60.0
+_YEAR = datetime.timedelta(days=365).total_seconds()
 
 
 class ProgressLine:
@@ -38,12 +41,15 @@ class ProgressLine:
             self._start = time.monotonic()
             self._due = self._start + self._quiet
         self._depth += 1
+        waiting_since = time.monotonic() if total is None else None
         try:
             if total is None:  # no step will come to prompt the line
                 self._write(f"{description}...")
             yield self._advance if outermost else lambda amount: self._advance(0)
         finally:
             self._depth -= 1
+            if waiting_since is not None:  # as for the compiler, which says nothing of the pace
+                self._start += time.monotonic() - waiting_since
             if self._redrawn and self._visible and (outermost or total is None):
                 self._write("")
 
@@ -56,9 +62,11 @@ class ProgressLine:
         share = min(self._done / self._total, 1)
         bar = f" [{'#' * round(_BAR * share):<{_BAR}}]" * self._redrawn
         text = f"{self._description[:36]}{bar} {share:4.0%}"
-        if share > 0:
-            left = datetime.timedelta(seconds=round((now - self._start) * (1 - share) / share))
-            text += f", {left} left"
+        worked = now - self._start
+        if share >= _TRUSTED_SHARE or (share > 0 and worked >= _TRUSTED_SECONDS):
+            left = worked * (1 - share) / share
+            words = datetime.timedelta(seconds=round(left)) if left < _YEAR else "over a year"
+            text += f", {words} left"
         self._write(text)
 
     def _write(self, text: str) -> None:

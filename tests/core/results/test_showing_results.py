@@ -104,3 +104,24 @@ def test_inner_work_prompts_the_outer_line_of_progress(monkeypatch):
                 inner(1)
             outer(1)
     assert lines == [f"Outer [{'':20}]   0%", f"Outer [{'#' * 10:20}]  50%, 0:00:04 left", ""]
+
+
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        ([(21, 1e-4)], "  0%"),
+        ([(21, 1e-4), (50, 50)], " 50%, 0:00:30 left"),
+        ([(120, 0.1)], "  0%, 1 day, 3:45:00 left"),
+        ([(120, 1e-300)], "  0%, over a year left"),
+    ],
+)
+def test_the_time_left_comes_from_a_pace_that_can_be_trusted(monkeypatch, steps, words):
+    clock, lines = Mock(monotonic=lambda: now), []
+    monkeypatch.setattr("hostpara.results.progress.time", clock)
+    line, now = ProgressLine(lines.append, redrawn=False), 0
+    with line.task("Work", 100) as advance:
+        with line.task("Compiling", None):
+            now = 20
+        for now, amount in steps:  # noqa: B007
+            advance(amount)
+    assert lines[-1] == f"Work {words}"
