@@ -267,3 +267,51 @@ def test_what_is_due_at_one_time_comes_in_the_order_of_a_deterministic_run(when)
     exact = numerics.start_simulation(model, {}, history="empty").advance(times).series
     for stage, found in counts(model, {}, times, 1).items():
         assert found[0] == pytest.approx(exact[stage], abs=1e-6), stage
+
+
+@pytest.mark.parametrize("share", [0, 0.03, 0.5, 0.9, 1])
+@pytest.mark.parametrize("delay", [None, "uniform(5, 6)"])
+def test_an_event_kills_a_binomial_number(share, delay):
+    events = [hp.Event(time=1, add={"A": 10}), hp.Event(when="t >= 1", kill={"A": share})]
+    model = model_of(hp.Adult("A", delay=delay), events=events)
+    found = numerics.simulate_individuals(model, {"A": 20}, [2], history="empty", runs=4000)
+    seen = np.bincount(30 - found.counts["A"][:, 0], minlength=31).cumsum() / 4000
+    # Kolmogorov's bound at the level 0.001.
+    assert np.abs(seen - stats.binom.cdf(range(31), 30, share)).max() < 1.95 / 4000**0.5
+
+
+@pytest.mark.parametrize(
+    "when",
+    [
+        "t > 6",
+        "t > 6 and A > 0",
+        "t >= 12 and A > 0",
+        "t > 12 and A > 0",
+        "mod(t, 4) < 1",
+        "mod(t, 4) < 1 and A > 0",
+        "t > 5*A and t < 5*A + 1e-5",
+        "abs(t - 5*A) < 1e-5",
+        "mod(t, 4.5*A) < 1e-5",
+        "abs(T - 12*A) < 1e-5",
+        "R > 0.5",
+        "R > 1.5",
+    ],
+)
+def test_conditions_follow_the_rules_of_a_deterministic_run(when):
+    model = model_of(
+        hp.Adult("A"),
+        wasp=[hp.Juvenile("R", "fixed(100)"), hp.Adult("B")],
+        releases=[hp.Release("R", 0, 1, every=12)],
+        events=[hp.Event(when=when, add={"B": "1 + R"}), hp.Event(time=6, add={"B": "B"})],
+        drivers=WEATHER,
+    )
+    times = np.linspace(0, 12, 7)
+    exact = numerics.start_simulation(model, {"A": 1}, history="empty").advance(times)
+    assert len(exact.events) > 1
+    assert counts(model, {"A": 1}, times, 1)["B"][0] == pytest.approx(exact.series["B"])
+
+
+def test_a_run_that_could_never_end_is_given_up(monkeypatch):
+    monkeypatch.setattr("hostpara.numerics.individuals.runs._PATIENCE", 1000)
+    with pytest.raises(hp.ComputationError, match="End it sooner"):
+        counts(model_of(hp.Adult("A", immigration=1, mortality=1)), {}, [1e20], 1)

@@ -27,7 +27,7 @@ from hostpara.numerics.individuals.state import RUN
 def test_no_rate_passes_its_ceiling(text):
     driver = hp.Driver([0, 2, 3, 6], [4, 22, 15, 8], period=8)
     bound = hp.Model(hp.Equations({"N": f"{text} + T"}), drivers={"T": driver}).bind()
-    edges, _ = cell_edges(bound, [], 20.0)
+    edges, _ = cell_edges(bound, 20.0)
     ceilings, random = Ceilings(bound, edges), np.random.default_rng(1)
     ceiling = ceilings.of(hp.formula(text))
     cell, densities = random.integers(len(edges) - 1, size=20_000), random.uniform(0, 25, 20_000)

@@ -17,8 +17,7 @@ from hostpara.describe.formula import ONE, TIME, ZERO, Formula, combine, number,
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
 from hostpara.numerics.forcing import breakpoints, window
-from hostpara.numerics.forcing.parts import Floats, clocks_of, drivers_of, gathered, largest_parts
-from hostpara.numerics.forcing.timetable import breakpoints_of
+from hostpara.numerics.forcing.parts import Floats, clocks_of, gathered
 from hostpara.numerics.individuals.state import SLACK
 from hostpara.numerics.intervals import Enclosure, Interval
 from hostpara.numerics.simulation import schedule
@@ -31,11 +30,8 @@ _RISING_FROM = {"sqrt": ZERO, "log": ZERO, "log1p": number(-1)}
 Bounds = tuple[Formula, Formula]
 
 
-def cell_edges(bound: BoundSystem, margins: list[Formula], end: float) -> tuple[Floats, list[str]]:
-    """Times between which the forcing is smooth and monotone, and any doubt about that.
-
-    The `margins` of conditions add the times at which a comparison of time or drivers turns.
-    """
+def cell_edges(bound: BoundSystem, end: float) -> tuple[Floats, list[str]]:
+    """Times between which the forcing is smooth and monotone, and any doubt about that."""
     if not bound.system.forced:
         return np.array([0.0, end]), []
     windows = max(math.ceil(end / window(bound)), 1)
@@ -44,14 +40,8 @@ def cell_edges(bound: BoundSystem, margins: list[Formula], end: float) -> tuple[
             f"The forcing changes too often for a run to t = {end:g}. End it by about "
             f"{_MOST_WINDOWS * window(bound):.0e}."
         )
-    switches = [
-        (combine("step", part), frozenset[str]())
-        for margin in margins
-        for part, _ in largest_parts(margin, clocks_of(bound))
-    ]
     spans = list(itertools.pairwise(np.linspace(0, end, windows + 1).tolist()))
     found = [breakpoints(bound, *span) for span in spans]
-    found += [breakpoints_of(switches, drivers_of(bound), *span) for span in spans if switches]
     even = np.linspace(0, end, _EVEN_CELLS + 1)
     edges = np.unique(np.concatenate([even, np.ravel(spans), *(f.times for f in found)]))
     edges = edges[np.append(np.diff(edges) > 8 * SLACK * edges[1:], True)]

@@ -16,6 +16,7 @@ import numpy as np
 from numba.extending import overload
 
 from hostpara.describe.shares import ROUNDING
+from hostpara.numerics.individuals.actions import anything_due, carry_out, first_turn
 from hostpara.numerics.individuals.clocks import (
     development_at,
     evaluate,
@@ -23,7 +24,6 @@ from hostpara.numerics.individuals.clocks import (
     fit_paces,
     time_of,
 )
-from hostpara.numerics.individuals.conditions import conditions_come_true, first_turn
 from hostpara.numerics.individuals.members import (
     enrol,
     give_broods,
@@ -71,8 +71,10 @@ def _advance(given: State, stop: float) -> int:
         arrived = run.time >= run.horizon
         if arrived:
             _enter_cell(state)
-        if len(state.conditions) and conditions_come_true(state):
-            return Status.CONDITION.value
+        if anything_due(state, arrived):
+            if not carry_out(state):
+                return Status.BAD_CHANGE.value
+            continue
         if arrived:
             if run.time >= stop * (1 - SLACK):
                 return Status.ARRIVED.value
@@ -81,6 +83,7 @@ def _advance(given: State, stop: float) -> int:
             return Status.BAD_PACE.value
         if arrived or len(state.clocks):
             run.horizon = min(stop, state.times[run.sample], state.edges[run.cell + 1], run.fit_end)
+            run.horizon = min(run.horizon, state.timetable[run.entry].time)
         status = _next_reactions(state)
         if status != Status.RUNNING.value:
             return status
@@ -90,7 +93,7 @@ def _advance(given: State, stop: float) -> int:
 @inlined
 def _next_reactions(state: State) -> int:
     """One reaction or, where none can affect durations or conditions, a burst of them."""
-    run, alone = state.run[0], not len(state.aged) and not len(state.conditions)
+    run, alone = state.run[0], not len(state.aged) and not len(state.truths)
     for _ in range(_BURST if alone else 1):
         total = _total_rate(state)
         if not total < math.inf:
@@ -202,7 +205,7 @@ def _wait(state: State, total: float, alone: bool) -> bool:
 
 @inlined
 def _move_clocks(state: State, latest: float) -> float:
-    """Move them to the first end of a duration or turn of a condition, or to `latest`."""
+    """Move them to the first end of a duration or turn of a comparison, or to `latest`."""
     run, first = state.run[0], NONE
     until = first_turn(state, latest) if run.conditions_see_time else latest
     for row in range(len(state.aged)):
@@ -252,7 +255,7 @@ def _react(state: State, total: float) -> int:
 
 
 # The cache's files bear this name, and must go stale when any of the compiled sources changes.
-_FILES = ("state.py", "members.py", "clocks.py", "conditions.py", "direct_method.py")
+_FILES = ("state.py", "members.py", "clocks.py", "actions.py", "direct_method.py")
 _SOURCES = b"".join(Path(__file__).with_name(name).read_bytes() for name in _FILES)
 _advance.__name__ += f"_{hashlib.sha256(_SOURCES).hexdigest()[:8]}"
 advance = EntryPoint(_advance, "the simulation of individuals")

@@ -107,7 +107,7 @@ def _batch(
     runs, seed = batch
     runner = Runner(plan, founders, seed)
     counts = np.empty((runs, *plan.blank.counts.shape), dtype=np.int32)
-    firings = np.zeros((runs, len(plan.events)), dtype=np.int64)
+    firings = np.zeros((runs, len(plan.bound.events)), dtype=np.int64)
     return counts, firings, sum(runner.run(counts[at], firings[at], report) for at in range(runs))
 
 

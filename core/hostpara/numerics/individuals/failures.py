@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from hostpara.describe.events import check_change
 from hostpara.describe.formula import Formula
 from hostpara.describe.shares import ROUNDING, fault
 from hostpara.errors import ComputationError, InputError
@@ -29,11 +30,23 @@ def endless(time: float) -> ComputationError:
     )
 
 
+def too_long(run: Any, end: float) -> ComputationError:
+    return ComputationError(
+        f"A run had come only to t = {run['time']:.3g} after {run['happened']:.1e} births, deaths "
+        f"and other changes, so it would take months or more to reach {end:g}. End it sooner."
+    )
+
+
 def failure(plan: Plan, state: State, status: Status) -> Exception:
     """The error for a status with which the loop gave up."""
     run, stages = state.run[0], plan.bound.system.stages
     if status == Status.CROWDED:
         return crowded(run, stages[state.stages["count"][:-1].argmax()])
+    if status == Status.BAD_CHANGE:
+        change, place = state.changes[run["culprit"]], plan.places[run["culprit"]]
+        effect = float(state.effects[run["culprit"]])
+        check_change(f"{place}, at t = {run['time']:.6g}", effect, share=change["kills"])
+        return crowded(run, stages[change["stage"]])
     if status == Status.BAD_PACE:
         stage, value = plan.paced[run["culprit"]], state.paces[run["culprit"]]
         where = _where(plan, state, plan.formulas["paces"][run["culprit"]])

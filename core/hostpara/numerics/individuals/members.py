@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def _change(state: State, stage: int, by: int) -> None:
 
 
 @inlined
-def _enter(state: State, stage: int, count: int) -> None:
+def enter(state: State, stage: int, count: int) -> None:
     _change(state, stage, count)
     if state.stages[stage].heap != NONE:
         state.stages[stage].waiting += count
@@ -87,10 +88,39 @@ def remove_victim(state: State, reaction: Any) -> None:
 
 
 @inlined
+def _binomial(run: Any, count: int, chance: float) -> int:
+    """The successes in so many trials, from the geometric gaps between the rarer outcomes."""
+    rarer, found = min(chance, 1 - chance), 0
+    if rarer > 0:
+        scale, left = 1 / math.log1p(-rarer), count
+        gap = scale * math.log(1 - uniform(run))
+        while gap < left:
+            found, left = found + 1, left - int(gap) - 1
+            gap = scale * math.log(1 - uniform(run))
+    return found if chance <= 0.5 else count - found
+
+
+@inlined
+def kill(state: State, stage: int, share: float) -> None:
+    """Each member dies with this chance, whatever its age."""
+    run, own = state.run[0], state.stages[stage]
+    if own.heap == NONE:
+        _change(state, stage, -_binomial(run, own.count, share))
+        return
+    heap, spared = state.heaps[own.heap], 0
+    for at in range(own.count - own.waiting):
+        if uniform(run) >= share:
+            _sift_up(heap, spared, heap[at])
+            spared += 1
+    own.waiting -= _binomial(run, own.waiting, share)
+    _change(state, stage, spared + own.waiting - own.count)
+
+
+@inlined
 def give_broods(state: State, reaction: Any) -> bool:
     """Round each brood at random and share it out. False if its numbers make no sense."""
     run, values = state.run[0], state.values
-    _enter(state, reaction.target, int(reaction.gives))
+    enter(state, reaction.target, int(reaction.gives))
     for number in range(reaction.first_brood, reaction.end_brood):
         brood = state.broods[number]
         offspring, whole = values[brood.first], 0.0
@@ -110,7 +140,7 @@ def give_broods(state: State, reaction: Any) -> bool:
                 chance -= values[at]
                 at += 1
             if at < brood.end:
-                _enter(state, state.targets[at], 1)
+                enter(state, state.targets[at], 1)
     return True
 
 

@@ -23,10 +23,10 @@ class Status(enum.IntEnum):
 
     RUNNING = 0  # it has done its share of work
     ARRIVED = 1
-    CONDITION = 2  # an event's condition has become true
-    NEEDS_DURATIONS = 3  # for the stage that is the culprit
-    NEEDS_ROOM = 4  # in a heap
-    CROWDED = 5
+    NEEDS_DURATIONS = 2  # for the stage that is the culprit
+    NEEDS_ROOM = 3  # in a heap
+    CROWDED = 4
+    BAD_CHANGE = 5  # the culprit is an impossible share or amount, or adds too many
     BAD_RATE = 6  # of the reaction that is the culprit
     BAD_TOTAL = 7  # a ceiling is negative, infinite or undefined
     BAD_BROOD = 8
@@ -40,9 +40,11 @@ def _record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
 RUN = _record(
     ("time", float),
     ("hazard", float),  # what the rates must still add up to before the next reaction
-    ("horizon", float),  # the next sample, end of a cell, or end of the paces' polynomials
+    ("horizon", float),  # the next sample, entry, end of a cell, or end of the paces' polynomials
     ("cell", int),
     ("sample", int),  # the next to be taken
+    ("entry", int),  # the next in the timetable
+    ("judged", float),  # the time, just after a horizon, up to which conditions have been judged
     ("size", float),  # individuals in a unit of density
     ("alive", int),
     ("limit", int),  # on those alive
@@ -53,6 +55,8 @@ RUN = _record(
     ("ceilings", np.uintp, 2),  # the addresses of the code that fills the array of this name
     ("values", np.uintp, 2),
     ("paces", np.uintp, 2),
+    ("truths", np.uintp, 2),
+    ("effects", np.uintp, 2),
     ("paces_see_time", bool),
     ("paces_see_densities", bool),
     ("conditions_see_time", bool),
@@ -90,12 +94,16 @@ CLOCK = _record(
     ("samples", float, NODES),  # of the pace
     ("terms", float, NODES + 1),  # the development as a polynomial, from -1 to 1 over the fit
 )
-CONDITION = _record(
-    ("margin", int),  # in `values`
-    ("holds", bool),
-    ("due", bool),
-    ("left", float),  # how often the event may still happen
+ACTION = _record(
+    ("first_change", int),
+    ("end_change", int),
+    ("condition", int),  # its place in `truths`, or NONE
+    ("due", int),  # how many times it is about to happen
+    ("firings", int),  # so far
+    ("most", float),  # firings that its condition may set off
 )
+CHANGE = _record(("stage", int), ("kills", bool))
+ENTRY = _record(("time", float), ("action", int))
 
 
 class State(NamedTuple):
@@ -107,7 +115,11 @@ class State(NamedTuple):
     reactions: NDArray[Any]
     broods: NDArray[Any]
     clocks: NDArray[Any]
-    conditions: NDArray[Any]
+    #: The events in the model's order, and then the releases.
+    actions: NDArray[Any]
+    changes: NDArray[Any]
+    #: The releases and dated events in order of time, and last an entry at infinity.
+    timetable: NDArray[Any]
     #: The stages whose members' ages are kept, in the order of `heaps`.
     aged: NDArray[np.int64]
     #: For each such stage, a binary heap of the clock readings at which its members will leave.
@@ -118,11 +130,17 @@ class State(NamedTuple):
     inputs: Floats
     #: A bound on the per-capita rate of each reaction that has one.
     ceilings: Floats
-    #: Those rates themselves, then the broods' numbers and the conditions' margins.
+    #: Those rates themselves, then the broods' numbers.
     values: Floats
     #: For each share among the values, its stage.
     targets: NDArray[np.int64]
     paces: Floats
+    #: As 0 or 1, each condition, and then each comparison in them that time can turn.
+    truths: Floats
+    #: The same, when they were last judged.
+    held: Floats
+    #: The share or amount of each of the `changes`.
+    effects: Floats
     #: The times that part the cells.
     edges: Floats
     #: By cell and driver: its level at the cell's start, and its slope.
