@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 import hostpara as hp
+from hostpara import numerics
 from hostpara.analysis.protocol import applicable
 from hostpara.describe import overview
 from hostpara.registry import Kind, default_registry
@@ -103,6 +104,9 @@ def _show_model(model: hp.Model, format: Form) -> None:
             if table.name == "equations" and any(p.species for p in model.system.passages):
                 say(PASSAGE_IN_WORDS, "dim")
         say()
+        for group in numerics.species_groups(model):
+            if len(group) > 1:
+                say(f"Counted as one species: {numerics.community_label(group)}.")
         say(f"Analyses that apply: {', '.join(applicable(model))}.")
 
 

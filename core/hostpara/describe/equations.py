@@ -30,7 +30,7 @@ def _right_hand_sides(equations: Mapping[str, FormulaLike]) -> FrozenMap[Formula
 class Equations:
     """A right-hand side for each variable: its derivative or, in discrete time, its next value.
 
-    Each variable counts as a species.
+    Each variable is named as a species. Analyses group those that give rise to each other.
     """
 
     equations: FrozenMap[Formula] = attrs.field(converter=_right_hand_sides)

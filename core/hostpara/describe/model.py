@@ -23,6 +23,7 @@ from hostpara.describe.formula import Formula, evaluate, has_lag, number, substi
 from hostpara.describe.frozen import FrozenMap
 from hostpara.describe.idle_forcing import without_idle_forcing
 from hostpara.describe.kernel_call import with_argument
+from hostpara.describe.labels import named_in
 from hostpara.describe.lowering import Context, lower
 from hostpara.describe.parameters import Parameter, Preset, Start, parameter_map
 from hostpara.describe.parsing import FormulaLike, formula, normalised, valid_name
@@ -232,8 +233,9 @@ class Model:
         return self._changed(origin=date)
 
     def without(self, *species: str) -> Model:
-        """A copy from which the named species are left out."""
-        names, every = tuple(map(normalised, species)), self.dynamics._draft.species
+        """A copy from which the named species are left out. A label such as `m0..m4+Y` will do."""
+        every = self.dynamics._draft.species
+        names = [name for label in species for name in named_in(normalised(label), every)]
         for name in names:
             if name not in every:
                 raise InputError.unknown("species", name, every)

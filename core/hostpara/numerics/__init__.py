@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from hostpara.numerics.equilibria import (
         Equilibrium,
         characteristic_matrix,
+        community_label,
         elasticities,
         find_equilibria,
         mode,
         objection_to_equilibria,
+        species_groups,
         spectrum,
         stable_communities,
     )
@@ -47,8 +49,9 @@ _NAMES = {
     "cycles": ["Cycle", "find_cycles"],
     "derivatives": ["rates", "right_hand_side"],
     "equilibria": [
-        "Equilibrium", "characteristic_matrix", "elasticities", "find_equilibria", "mode",
-        "objection_to_equilibria", "spectrum", "stable_communities",
+        "Equilibrium", "characteristic_matrix", "community_label", "elasticities",
+        "find_equilibria", "mode", "objection_to_equilibria", "species_groups", "spectrum",
+        "stable_communities",
     ],
     "individuals": ["Ensemble", "simulate_individuals"],
     "invasion": ["Growth"],
@@ -66,11 +69,12 @@ _NAMES = {
 __all__ = [
     "Attractor", "Bifurcation", "Branch", "CodimensionTwo", "Curve", "Cycle", "CycleBranch",
     "CycleDiagram", "Ends", "Ensemble", "Equilibrium", "Growth", "LongRun", "Multipliers",
-    "Occurrence", "Proof", "Simulation", "cautions", "characteristic_matrix", "elasticities",
-    "find_cycles", "find_equilibria", "follow_branches", "growth_when_rare", "map_in_order", "mode",
-    "motion_of", "objection_to_equilibria", "objection_to_long_run", "observer", "prove_equilibria",
-    "rates", "right_hand_side", "simulate_individuals", "spectrum", "stable_communities",
-    "start_simulation", "suggested_end", "suggested_start", "trace_boundaries",
+    "Occurrence", "Proof", "Simulation", "cautions", "characteristic_matrix", "community_label",
+    "elasticities", "find_cycles", "find_equilibria", "follow_branches", "growth_when_rare",
+    "map_in_order", "mode", "motion_of", "objection_to_equilibria", "objection_to_long_run",
+    "observer", "prove_equilibria", "rates", "right_hand_side", "simulate_individuals",
+    "species_groups", "spectrum", "stable_communities", "start_simulation", "suggested_end",
+    "suggested_start", "trace_boundaries",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -98,7 +98,7 @@ def objection_to_long_run(model: Model) -> str | None:
                 f"the driver '{name}' is not periodic, so residents have no long-run "
                 "attractor. Give the driver a period."
             )
-    return too_many(model.species)
+    return too_many(model.bind())
 
 
 def left_out_of_long_run(bound: BoundSystem, releases: bool) -> tuple[str, ...]:

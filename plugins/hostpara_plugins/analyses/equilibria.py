@@ -72,7 +72,7 @@ class EquilibriaResult(hp.Result):
             f"Stable: {', '.join(stable) or 'none'}."
         )
         lines = [
-            f"With {'+'.join(found.present)} present the equilibria form a "
+            f"With {label_of(found.present)} present the equilibria form a "
             f"{'line' if size == 1 else 'surface'}; {found.label} is one point of it."
             for found, size in zip(self.continua, self._dimensions, strict=True)
         ]

@@ -99,7 +99,7 @@ def counted(count: int, one: str, many: str | None = None) -> str:
 
 
 def label_of(present: Iterable[str]) -> str:
-    return "+".join(present) or "empty"
+    return numerics.community_label(present)
 
 
 def stretches(stability: Sequence[str]) -> Iterator[tuple[bool, slice]]:

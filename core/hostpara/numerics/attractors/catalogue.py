@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from hostpara.describe.labels import community_label
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.attractors.recurrence import guesses
 from hostpara.numerics.attractors.search import AttractorSearch
 from hostpara.numerics.attractors.seasonal_catalogue import fixed_points_of
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.orbits import cycles_around
 from hostpara.numerics.orbits.newton import resolve, shortest
@@ -46,12 +46,13 @@ def find_orbits(bound: BoundSystem, *, thorough: bool = True, longest: int = 6) 
 
     cycles: list[Cycle | SeasonalCycle] = []
     notes: list[str] = []
-    species, bound = bound.system.species, attrs.evolve(bound, releases=())
+    bound = attrs.evolve(bound, releases=())
     search = (
         AttractorSearch(bound, None, SEASONAL_RTOL) if triggers(bound) else AttractorSearch(bound)
     )
-    with progress("Searching for cycles", 2 ** len(species) - 1) as advance:
-        for present in filter(None, subsets(species)):
+    communities = [present for present in subsets(search.bound) if present]
+    with progress("Searching for cycles", len(communities)) as advance:
+        for present in communities:
             fate, label = search(present), community_label(present)
             found: list[Cycle] = list(fate.cycles)
             for run in (

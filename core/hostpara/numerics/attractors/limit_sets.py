@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from hostpara.describe.labels import community_label
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.attractors.attractor import Attractor, Findings
 from hostpara.numerics.attractors.firings import Returns, returns_after, returns_of
 from hostpara.numerics.attractors.recurrence import drift_of, guesses, turns_of
 from hostpara.numerics.attractors.stretches import Stretch, distances, levels_of, stretches
 from hostpara.numerics.equilibria import Equilibrium, spectrum
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.orbits import Cycle, multipliers
 from hostpara.numerics.orbits.newton import resolve, shortest
 from hostpara.numerics.thresholds import holds, on_threshold, triggers

@@ -8,13 +8,13 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
+from hostpara.describe.labels import community_label
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.attractors import starts
 from hostpara.numerics.attractors.attractor import Attractor, Findings
 from hostpara.numerics.attractors.limit_sets import LimitSets
 from hostpara.numerics.attractors.stretches import levels_of, stretches
 from hostpara.numerics.equilibria import Equilibrium, find_equilibria, never_absent, spectrum
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.forcing import averaged, unforced
 from hostpara.numerics.orbits import cycle_near
@@ -56,16 +56,17 @@ class AttractorSearch:
 
     def everywhere(self) -> list[Findings]:
         """The findings for every sub-community, smallest first."""
-        species, found = self.bound.system.species, []
-        with progress("Searching for attractors", 2 ** len(species)) as advance:
-            for present in subsets(species):
+        communities, found = subsets(self.bound), []
+        with progress("Searching for attractors", len(communities)) as advance:
+            for present in communities:
                 found.append(self(present))
                 advance(1)
         return found
 
     def audit(self, present: Collection[str]) -> list[str]:
         """A note if these species are bounded, and yet nothing was found for them to end up on."""
-        parts = [self(part) for part in subsets(self(present).present)]
+        parts = [self(part) for part in subsets(self.bound) if {*part} < {*present}]
+        parts.append(self(present))
         ends = (attractor for part in reversed(parts) for attractor in part.attractors)
         if any(part.unbounded for part in parts) or not parts[-1].closed:
             return []

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import attrs
 import numpy as np
 
+from hostpara.describe.labels import community_label
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.attractors import starts
 from hostpara.numerics.attractors.attractor import Attractor, Findings
@@ -16,7 +17,6 @@ from hostpara.numerics.attractors.firings import returns_after
 from hostpara.numerics.attractors.search import AttractorSearch
 from hostpara.numerics.attractors.stretches import levels_of
 from hostpara.numerics.equilibria import find_equilibria
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.forcing import averaged
 from hostpara.results.progress import watching
 

@@ -19,6 +19,7 @@ from hostpara.numerics.attractors.stretches import additions
 from hostpara.numerics.equilibria import Equilibrium, mode
 from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.supply import groups_of
 from hostpara.numerics.forcing import averaged
 from hostpara.numerics.thresholds import clauses, holds, triggers
 from hostpara.numerics.transforms import Floats
@@ -108,9 +109,11 @@ def through_the_year(bound: BoundSystem, equilibrium: Equilibrium) -> Iterator[S
 
 
 def far_from(bound: BoundSystem, centre: Mapping[str, float]) -> Iterator[Start]:
-    """The centre; each species in turn rare, and in outbreak; and all of them in outbreak."""
+    """The centre; each species or group in turn rare, and in outbreak; and all in outbreak."""
     owners = np.array([bound.system.owner[name] for name in centre])
     alone = [1.0 * (owners == species) for species in dict.fromkeys(owners.tolist())]
+    groups = (np.isin(owners, group.members) for group in groups_of(bound))
+    alone += [1.0 * own for own in groups if len(set(owners[own])) > 1]
     sides = [0.0, 0.5, *(-own for own in alone), *alone, *[1.0] * (len(alone) > 1)]
     for number, side in enumerate(sides):
         offset = _FAR * side + _NUDGE * _uneven(centre)

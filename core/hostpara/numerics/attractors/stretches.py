@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from hostpara.describe.system import BoundSystem
+from hostpara.numerics.equilibria.supply import groups_of
 from hostpara.numerics.forcing.parts import sample
 from hostpara.numerics.thresholds import triggers
 from hostpara.numerics.transforms import Floats
@@ -46,7 +47,8 @@ def levels_of(bound: BoundSystem, present: tuple[str, ...], stages: Mapping[str,
     """The logarithm of each species' total density, in a last axis.
 
     Single stages may be empty for part of the year, but a resident's total never is. A released
-    species may be, so it counts as at least a trace of what is released.
+    species may be, so it counts as at least a trace of what is released. So may one age class of
+    plain equations, which counts as at least a trace of its group.
     """
     owner = bound.system.owner
     totals = np.full((*np.shape(next(iter(stages.values()), 0)), len(present)), _NOTHING)
@@ -54,6 +56,10 @@ def levels_of(bound: BoundSystem, present: tuple[str, ...], stages: Mapping[str,
     for stage, density in (*stages.items(), *traces):
         if owner[stage] in present:
             totals[..., present.index(owner[stage])] += np.maximum(density, 0)
+    for group in groups_of(bound):
+        if len(own := [at for at, name in enumerate(present) if name in group.members]) > 1:
+            floor = _TRACE * totals[..., own].sum(axis=-1, keepdims=True)
+            totals[..., own] = np.maximum(totals[..., own], floor)
     return np.log(totals)
 
 

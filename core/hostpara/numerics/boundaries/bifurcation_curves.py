@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hostpara.describe.labels import community_label
 from hostpara.numerics.boundaries.codimension_two import double_zeros, lyapunov_along
 from hostpara.numerics.boundaries.defining_system import BranchPointSystem, DefiningSystem
 from hostpara.numerics.boundaries.lattice import Lattice, NodeCounts
@@ -19,7 +20,6 @@ from hostpara.numerics.continuation.critical_roots import nearest_modes
 from hostpara.numerics.continuation.detection import Crossing
 from hostpara.numerics.continuation.equilibrium_system import EquilibriumSystem
 from hostpara.numerics.continuation.path import Path
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.spectra import NEUTRAL
 from hostpara.numerics.transforms import Floats, Indices

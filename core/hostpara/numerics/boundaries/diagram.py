@@ -20,6 +20,7 @@ from hostpara.numerics.boundaries.polylines import Curve, Traced
 from hostpara.numerics.boundaries.resident_cycles import Resident
 from hostpara.numerics.continuation.axes import usable_axes
 from hostpara.numerics.continuation.equilibrium_system import EquilibriumSystem, ParameterSpace
+from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.equilibria.survey import survey
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
@@ -46,11 +47,11 @@ def trace_boundaries(
     """
     axes, notes = usable_axes(family, [x, y])
     space, lattice = ParameterSpace(family, axes), Lattice(resolution)
-    cases, species = space.cases(lattice.positions), family.system.species
+    cases = space.cases(lattice.positions)
     curves: list[Curve] = []
     special: list[CodimensionTwo] = []
     residents: dict[tuple[str, ...], Resident] = {}
-    with progress("Tracing curves", 2 ** len(species)) as advance:
+    with progress("Tracing curves", len(subsets(family(*family.current)))) as advance:
         for surveyed in survey(cases, 8, generic=True):
             balance, present = surveyed.balance, surveyed.balance.present
             centre = balance.centre(int(np.median(surveyed.found.owner)))
@@ -67,11 +68,11 @@ def trace_boundaries(
                 notes += _shortfalls(curve, traced, space)
                 if curve.kind == "transcritical" and curve.invaders:
                     pieces += on_equilibria(traced, curve)
-            if counts.oscillating.any() and present != species:
+            if counts.oscillating.any() and resident.invaders:
                 pieces = onto_cycles(resident, counts, pieces, notes)
             curves += pieces
             advance(1)
-    lacking_one = [each for present, each in residents.items() if len(present) == len(species) - 1]
+    lacking_one = [each for each in residents.values() if len(each.invaders) == 1]
     mutual = mutual_invasibility(lacking_one, curves, notes)
     return PlaneDiagram(
         tuple(attrs.evolve(curve, points=space.values(curve.points)) for curve in curves),

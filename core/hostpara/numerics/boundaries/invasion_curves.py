@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from hostpara.describe.labels import community_label
 from hostpara.numerics.boundaries.lattice import Lattice, NodeCounts
 from hostpara.numerics.boundaries.polylines import Curve, Traced, sample
 from hostpara.numerics.boundaries.regions import regions_where
@@ -20,7 +21,6 @@ from hostpara.numerics.boundaries.resident_cycles import (
 from hostpara.numerics.continuation.axes import LENGTH, margin
 from hostpara.numerics.continuation.location import find_zeros
 from hostpara.numerics.continuation.path import Path
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.equilibria.verdicts import STABLE, judge
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
@@ -64,7 +64,7 @@ def onto_cycles(
     lattice = Lattice(math.isqrt(len(fine.positions)) // 2 + 1)
     nearest = np.linalg.norm(lattice.positions[:, None] - fine.positions, axis=2).argmin(axis=1)
     nodes = np.flatnonzero(counts.oscillating[nearest] & ~counts.settled[nearest])
-    invaders = [name for name in space.family.system.species if name not in resident.present]
+    invaders = resident.invaders
     growth = np.full((len(lattice.positions), len(invaders)), np.nan)
     label = community_label(resident.present)
     with progress(f"Following the cycles of {label}", len(nodes)) as advance:
@@ -74,7 +74,7 @@ def onto_cycles(
             if (np.abs(around).min(axis=0) > np.ptp(around, axis=0)).all():
                 growth[node] = around.mean(axis=0)  # they leave no doubt about its sign
             elif (cycle := resident.stable_cycle(lattice.positions[node])) is not None:
-                growth[node] = [sketched_exponent(cycle, invader) for invader in invaders]
+                growth[node] = [sketched_exponent(cycle, first) for first, *_ in invaders]
             advance(1)
     if len(lost := nodes[np.isnan(growth[nodes]).any(axis=1)]):
         notes.append(
@@ -83,14 +83,12 @@ def onto_cycles(
             "no stable cycle was found. Its invasion curves are not traced there."
         )
     for invader, values in zip(invaders, growth.T, strict=True):
-        own = [piece for piece in pieces if piece.invaders == (invader,)]
+        own = [piece for piece in pieces if piece.invaders == invader]
         entries = [entry for piece in own for entry in _entries(piece.points)]
-        for path in CycleInvasion(resident, invader).paths(lattice, values, entries):
+        for path in CycleInvasion(resident, invader[0]).paths(lattice, values, entries):
             line = _to_the_edges(sample(path, space)[1], path)
             for part in _attracting_parts(resident, line):
-                curve = Curve(
-                    "invasion", resident.present, (invader,), part, ("cycle",) * len(part)
-                )
+                curve = Curve("invasion", resident.present, invader, part, ("cycle",) * len(part))
                 pieces = _joined(curve, pieces)
     for curve in pieces:
         for end, kind in zip(
@@ -163,8 +161,8 @@ def mutual_invasibility(
     def holds(position: Floats) -> bool | None:
         rates: list[list[float]] = []
         for resident in residents:
-            (invader,) = set(space.family.system.species) - set(resident.present)
-            if (found := resident.exponents(position, invader)) is not None:
+            (invader,) = resident.invaders
+            if (found := resident.exponents(position, invader[0])) is not None:
                 if any(rate <= 1e-10 for rate in found):
                     return False
                 rates.append(found)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from hostpara.describe.labels import community_label
 from hostpara.numerics.boundaries.defining_system import DefiningSystem
 from hostpara.numerics.continuation.axes import LENGTH
 from hostpara.numerics.continuation.equilibrium_system import ParameterSpace
 from hostpara.numerics.continuation.normal_form import Lyapunov
 from hostpara.numerics.continuation.path import Path
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.transforms import Floats, Indices
 
 # Each chord's middle is brought this close to the curve, in the parameters' own units and as a

@@ -17,6 +17,7 @@ from hostpara.numerics.continuation.corrector import correct
 from hostpara.numerics.continuation.equilibrium_system import ParameterSpace
 from hostpara.numerics.continuation.path import Path
 from hostpara.numerics.equilibria import find_equilibria, spectrum
+from hostpara.numerics.equilibria.supply import groups_of
 from hostpara.numerics.orbits.collocation import residual
 from hostpara.numerics.orbits.newton import economised, resolve
 from hostpara.numerics.orbits.orbit import blend, rebound
@@ -31,10 +32,15 @@ _MOST_SIMULATED = 6  # searches by simulation, for a cycle that no equilibrium l
 
 
 class Resident:
-    """The cycles of one sub-community, each found from the nearest one already known."""
+    """The cycles of one sub-community, each found from the nearest one already known.
+
+    `invaders` has the founders of each group that is absent. They all grow at one rate.
+    """
 
     def __init__(self, space: ParameterSpace, present: tuple[str, ...]) -> None:
         self.space, self.present = space, present
+        groups = groups_of(space.bind(np.full(2, LENGTH / 2)))
+        self.invaders = [g.founders for g in groups if not {*g.founders} <= {*present}]
         self._positions: list[Floats] = []
         self._cycles: list[orbits.Cycle] = []
         self._simulated = 0

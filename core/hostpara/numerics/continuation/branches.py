@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 
 from hostpara.describe.binding import Family
+from hostpara.describe.labels import community_label
 from hostpara.numerics.continuation.axes import LENGTH, usable_axes
 from hostpara.numerics.continuation.classification import Bifurcation, bifurcation_at, merged
 from hostpara.numerics.continuation.detection import Scan
 from hostpara.numerics.continuation.equilibrium_system import EquilibriumSystem, ParameterSpace
 from hostpara.numerics.continuation.path import Path
 from hostpara.numerics.continuation.switching import branches_through, invaded_branch, is_vertical
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.equilibria.survey import every_balance, survey
 from hostpara.numerics.equilibria.verdicts import VERDICTS, judge
 from hostpara.numerics.transforms import Floats

@@ -1,5 +1,6 @@
 """Equilibria and their stability, for any system whose rates do not depend on time."""
 
+from hostpara.describe.labels import community_label
 from hostpara.numerics.equilibria.census import (
     Census,
     Equilibrium,
@@ -11,6 +12,7 @@ from hostpara.numerics.equilibria.elasticity import elasticities
 from hostpara.numerics.equilibria.modes import characteristic_matrix, mode
 from hostpara.numerics.equilibria.spectra import Spectrum, spectrum
 from hostpara.numerics.equilibria.subcommunities import never_absent, sub_communities, too_many
+from hostpara.numerics.equilibria.supply import species_groups
 from hostpara.numerics.equilibria.survey import Outcome, stable_communities
 
 __all__ = [
@@ -19,12 +21,14 @@ __all__ = [
     "Outcome",
     "Spectrum",
     "characteristic_matrix",
+    "community_label",
     "elasticities",
     "find_equilibria",
     "mode",
     "never_absent",
     "objection_to_equilibria",
     "richest",
+    "species_groups",
     "spectrum",
     "stable_communities",
     "sub_communities",

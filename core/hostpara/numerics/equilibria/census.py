@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from hostpara.describe.features import Feature, left_out
+from hostpara.describe.labels import community_label
 from hostpara.describe.model import Model
 from hostpara.describe.system import BoundSystem, System
 from hostpara.errors import InputError
@@ -75,7 +76,7 @@ def objection_to_equilibria(model: Model) -> str | None:
         return "its rates depend on time or on a driver, so it has no equilibria."
     if Feature.REPEATED_EVENTS in model.features:
         return "its events repeat for ever, so it has seasonal cycles instead of equilibria."
-    return too_many(model.species)
+    return too_many(model.bind())
 
 
 @of_model
@@ -94,10 +95,7 @@ def find_equilibria(bound: BoundSystem, present: Sequence[str] | None = None) ->
 def census_with(bound: BoundSystem, present: Sequence[str] | None, known: Roots) -> Census:
     """The same search, joined by some roots that are `known` to exist."""
     system = bound.system
-    if present is None:
-        wanted = list(subsets(system.species))
-    else:
-        wanted = [among("species", present, system.species)]
+    wanted = subsets(bound) if present is None else [among("species", present, system.species)]
     isolated: list[Equilibrium] = []
     continua: list[Equilibrium] = []
     notes = []
@@ -108,7 +106,7 @@ def census_with(bound: BoundSystem, present: Sequence[str] | None, known: Roots)
             continua += lines
             if not settled and not lines:
                 notes.append(
-                    f"The search with {'+'.join(subset)} present was still finding new "
+                    f"The search with {community_label(subset)} present was still finding new "
                     "equilibria when it stopped, so there may be more."
                 )
             advance(1)
@@ -126,8 +124,8 @@ def census_with(bound: BoundSystem, present: Sequence[str] | None, known: Roots)
 @np.errstate(all="ignore")
 def richest(bound: BoundSystem) -> list[Equilibrium]:
     """The isolated equilibria with the most species, leaving out those with emptied stages."""
-    by_size = [list(alike) for _, alike in itertools.groupby(subsets(bound.system.species), len)]
-    for alike in reversed(by_size[1:]):
+    by_size = [list(alike) for _, alike in itertools.groupby(filter(None, subsets(bound)), len)]
+    for alike in reversed(by_size):
         if found := [e for present in alike for e in _search(bound, present, whole=True)[0]]:
             return found
     return []
@@ -211,10 +209,6 @@ def _labelled(
     whole = members == system.species
     stem = "coexistence" if whole else community_label(members)
     return _numbered(system, points, stem, always=whole), _numbered(system, lines, f"{stem}-line")
-
-
-def community_label(present: Sequence[str]) -> str:
-    return "+".join(present) or "empty"
 
 
 def _numbered(

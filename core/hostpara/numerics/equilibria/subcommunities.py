@@ -8,43 +8,79 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping
 
 from hostpara.describe.accuracy import fingerprint
-from hostpara.describe.formula import ZERO, Formula, calculate, number, rebuild, terms
+from hostpara.describe.formula import Formula, terms
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
+from hostpara.numerics.equilibria.supply import (
+    Names,
+    closure,
+    endless_adds,
+    folded,
+    groups_of,
+    lasting,
+    supply_of,
+)
 
-#: A search visits every subset of species, so its time doubles with each one.
+#: A search visits every subset of independent species, so its time doubles with each one.
 MAX_SPECIES = 10
 
 
-def too_many(species: Sequence[str]) -> str | None:
-    """An analysis's objection to searching the subsets of so many species, if it has one."""
-    if len(species) <= MAX_SPECIES:
+def too_many(bound: BoundSystem) -> str | None:
+    """An analysis's objection to searching so many sub-communities, if it has one."""
+    species = bound.system.species
+    if len(species) <= MAX_SPECIES or len(_subsets(bound)) <= 2**MAX_SPECIES:
         return None
+    if (count := len(species if bound.system.budgets else groups_of(bound))) <= MAX_SPECIES:
+        return (
+            f"its {len(species)} variables can be zero in over {2**MAX_SPECIES} combinations, and "
+            "a search visits each. Write it as species with stages."
+        )
     return (
-        f"it has {len(species)} species, and a search of all their subsets takes at most "
+        f"it has {count} species, and a search of all their subsets takes at most "
         f"{MAX_SPECIES}. Leave species out, or write the patches of one species as its stages."
     )
 
 
-def subsets(species: Sequence[str]) -> Iterator[tuple[str, ...]]:
-    """Every subset of species, the smallest first."""
-    if reason := too_many(species):
-        raise InputError(f"The model is too large: {reason}")
-    sizes = range(len(species) + 1)
-    return itertools.chain.from_iterable(itertools.combinations(species, n) for n in sizes)
+def subsets(*bounds: BoundSystem) -> list[tuple[str, ...]]:
+    """The subsets of species that a search must visit under any of these numbers, smallest first.
+
+    That is all of them, but for plain equations in which variables give rise to each other.
+    """
+    for bound in bounds:
+        if reason := too_many(bound):
+            raise InputError(f"The model is too large: {reason}")
+    species = bounds[0].system.species
+    found = {subset for bound in bounds for subset in _subsets(bound)}
+    places = ([at for at, name in enumerate(species) if name in subset] for subset in found)
+    return [tuple(species[at] for at in row) for row in sorted(places, key=lambda r: (len(r), r))]
+
+
+@functools.lru_cache(maxsize=16)
+def _subsets(bound: BoundSystem) -> tuple[Names, ...]:
+    """The sets that hold whatever follows from them, and in which all have what they need.
+
+    The search branches on one species at a time, and stops once it has found too many.
+    """
+    supply, species = supply_of(bound), bound.system.species
+    found: list[Names] = []
+    waiting = [(frozenset[str](), frozenset(species))]
+    while waiting and len(found) <= 2**MAX_SPECIES:
+        sure, possible = waiting.pop()
+        sure, possible = closure(sure, supply.follows), lasting(possible, supply.needs)
+        if sure == possible:
+            found.append(sure)
+        elif sure < possible:
+            name = next(name for name in species if name in possible and name not in sure)
+            waiting += [(sure, possible - {name}), (sure | {name}, possible)]
+    return tuple(found)
 
 
 def sub_communities(bound: BoundSystem) -> list[tuple[str, ...]]:
     """The subsets of species from which all the others can stay absent, the smallest first."""
-    return [
-        present
-        for present in subsets(bound.system.species)
-        if never_absent(bound, present) == present
-    ]
+    return [present for present in subsets(bound) if never_absent(bound, present) == present]
 
 
 def never_absent(bound: BoundSystem, present: Collection[str] = ()) -> tuple[str, ...]:
@@ -59,12 +95,7 @@ def never_absent(bound: BoundSystem, present: Collection[str] = ()) -> tuple[str
     incomes: dict[tuple[str, ...], Formula] = {(s.name,): s.rate for s in system.states}
     incomes |= {(p.name, p.outflow): p.recruitment for p in system.passages}
     densities = frozenset(itertools.chain(*incomes))
-    added = [
-        pair
-        for event, timetable in zip(system.events, bound.events, strict=True)
-        if timetable.every and timetable.count == math.inf
-        for pair in event.add
-    ]
+    added = endless_adds(bound)
     empty = [names for names in incomes if system.owner.get(names[0]) not in present]
     while True:
         values = known | dict.fromkeys(itertools.chain(*empty), 0.0)
@@ -138,15 +169,4 @@ def _first_left(gain: Formula, zeros: frozenset[str], densities: frozenset[str])
 def _vanishes(formula: Formula, values: Mapping[str, float], densities: frozenset[str]) -> bool:
     """Whether a formula can be zero, with these values, over a range of the other densities."""
     zeros = frozenset(name for name in formula.names if values.get(name) == 0)
-    return not (fingerprint(formula, zeros) and fingerprint(_folded(formula, values, densities)))
-
-
-def _folded(formula: Formula, values: Mapping[str, float], densities: frozenset[str]) -> Formula:
-    """A formula with its known parts worked out, and each switch in a density turned off."""
-    if formula.op == "name" and formula.value in values:
-        return number(values[formula.value])
-    part = rebuild(formula, (_folded(arg, values, densities) for arg in formula.args))
-    if part.args and not part.names:
-        return number(calculate(part.op, *(arg.value for arg in part.args)))
-    switch = part.op == "step" or (part.op in ("min", "max") and ZERO in part.args)
-    return ZERO if switch and part.names & densities else part
+    return not (fingerprint(formula, zeros) and fingerprint(folded(formula, values, densities)))

@@ -60,7 +60,10 @@ def survey(cases: Cases, stride: int, *, generic: bool = False) -> Iterator[Surv
 
 def every_balance(cases: Cases, like: int) -> Iterator[Balance]:
     """The balances of all sub-communities, each after those that lie on its boundary."""
-    for subset in subsets(cases.layout.system.species):
+    # A rate that is never negative can vanish only at an end of a parameter's range.
+    ends = np.union1d(cases.values.argmin(axis=0), cases.values.argmax(axis=0))
+    still = attrs.evolve(cases.layout.system, events=())
+    for subset in subsets(*(BoundSystem(still, cases.values[at], ()) for at in {like, *ends})):
         yield from Balance.each(cases, subset, like)
 
 

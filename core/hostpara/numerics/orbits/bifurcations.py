@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 from scipy.optimize import brentq
 
+from hostpara.numerics.equilibria.supply import groups_of
 from hostpara.numerics.orbits.following import BranchPoint, Follower
 from hostpara.numerics.orbits.newton import TOLERANCE
 
@@ -88,8 +89,12 @@ def _crossings(
         ends = test(first), test(second)
         return ends[0] * ends[1] < 0 and max(map(abs, ends)) > _NOISE
 
+    # The founders of a group invade as one, so the first of them stands for all.
+    others = {name for group in groups_of(first.cycle.bound) for name in group.founders[1:]}
     for name in first.floquet.invasion:
-        if changes(test := functools.partial(BranchPoint.invading, name=name)):
+        if name not in others and changes(
+            test := functools.partial(BranchPoint.invading, name=name)
+        ):
             share, point = _zero(tracer, first, second, test)
             yield share, Event("invasion", point, invader=name) if point else None
     paired = False

@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from hostpara.describe.labels import community_label
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.continuation import Bifurcation
 from hostpara.numerics.continuation.axes import LENGTH
-from hostpara.numerics.equilibria.census import community_label
 from hostpara.numerics.orbits.arclength import LOCKED
 from hostpara.numerics.orbits.bifurcations import Event, with_events
 from hostpara.numerics.orbits.floquet import Multipliers

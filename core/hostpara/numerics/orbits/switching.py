@@ -10,6 +10,7 @@ import numpy as np
 
 from hostpara.numerics.continuation import Bifurcation
 from hostpara.numerics.continuation.axes import LENGTH
+from hostpara.numerics.equilibria import never_absent
 from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.layout import Cases
 from hostpara.numerics.orbits.arclength import FIRST_STEP, NEWBORN, Point, Tracer
@@ -67,7 +68,7 @@ def offshoot(tracer: Tracer, event: Event, doublings: int) -> Seed | None:
         wave = attrs.evolve(cycle, points=mode.reshape(cycle.points.shape)).odd_part
         parent, place = Point(cycle, position), "a period doubling"
         return _branching(tracer, parent, wave / cycle.norm(wave), place, doublings + 1)
-    present = tuple(s for s in cycle.bound.system.species if s in (*cycle.present, event.invader))
+    present = never_absent(cycle.bound, (*cycle.present, str(event.invader)))
     if (balance := Balance.of(Cases.of([cycle.bound]), present)) is None:
         return None
     names = tuple(cycle.layout.names[at] for at in balance.involved)

@@ -72,7 +72,7 @@ def prove_equilibria(bound: BoundSystem, boxes: int | None = None) -> Proof:
 @np.errstate(all="ignore")
 def prove(bound: BoundSystem, census: Census, boxes: int) -> Proof:
     """Take the smallest sub-communities first. Each but the last may use half of the work left."""
-    wanted, prover = list(subsets(bound.system.species)), _Prover(bound)
+    wanted, prover = subsets(bound), _Prover(bound)
     findings = {}
     with progress("Proving", len(wanted)) as advance:
         for present in wanted:

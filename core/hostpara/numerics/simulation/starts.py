@@ -24,7 +24,7 @@ def suggested_start(bound: BoundSystem) -> tuple[dict[str, float], str]:
     """Every species' adults, near the richest equilibrium if any; and words for them."""
     system = bound.system
     nudges = {name: math.exp(_NUDGE * math.cos(2.4 * at)) for at, name in enumerate(system.adults)}
-    if too_many(system.species) or len(system.stages) > _MOST_SEARCHED:
+    if len(system.stages) > _MOST_SEARCHED or too_many(bound):
         return nudges, "every adult stage near 1, as a search for equilibria would be slow"
     still = averaged(bound)
     found = [e for e in richest(still) if any(map(e.state.get, system.adults))]

@@ -33,7 +33,7 @@ class Invasion(long_run.NeedsRepeatingRates):
     def run(self, model: hp.Model, options: Options) -> InvasionResult:
         search = numerics.LongRun(model, period=options.period, releases=options.releases)
         released = search.released
-        species = tuple(name for name in model.species if name not in released)
+        groups = [group for group in numerics.species_groups(model) if not {*group} & {*released}]
         sought: list[Ends] = []
 
         def findings_of(present: tuple[str, ...]) -> Ends:
@@ -49,7 +49,7 @@ class Invasion(long_run.NeedsRepeatingRates):
             for present in residents:
                 attempts += _attempts(findings_of(present), notes)
                 advance(1)
-        fates, found = tuple(sought), verdicts(species, attempts, findings_of)
+        fates, found = tuple(sought), verdicts(groups, attempts, findings_of)
         notes += [note for findings in sought for note in findings.notes]
         notes += [note for findings in fates for note in search.audit(findings.present)]
         return InvasionResult(

@@ -63,34 +63,28 @@ class Verdict:
 
 
 def verdicts(
-    species: tuple[str, ...], attempts: Sequence[Attempt], fate_of: FateOf
+    groups: Sequence[tuple[str, ...]], attempts: Sequence[Attempt], fate_of: FateOf
 ) -> tuple[Verdict, ...]:
     """One for each pair in each company in which both can be resident, the largest company first.
 
-    A species that lives by itself and one that cannot, such as a host and a parasitoid, are not
-    rivals, unless no other pair has a verdict.
+    Each of the `groups` counts as one species. A species that lives by itself and one that cannot,
+    such as a host and a parasitoid, are not rivals, unless no other pair has a verdict.
     """
-    units = _units(species, attempts)
-    unit_of = {name: unit for unit, names in units.items() for name in names}
+    units = {label_of(group): group for group in groups}
     outcomes: dict[tuple[tuple[str, ...], str], set[str]] = {}
-    for attempt in attempts:
-        present = tuple(unit for unit, names in units.items() if names[0] in attempt.present)
-        outcomes.setdefault((present, unit_of[attempt.invader]), set()).add(attempt.outcome)
+    for _, on_one in itertools.groupby(attempts, lambda attempt: attempt.label):
+        tried = list(on_one)
+        present = tuple(unit for unit, names in units.items() if {*names} & {*tried[0].present})
+        for unit, names in units.items():
+            # A group grows at the rate of its founders, which is the greatest of its members'.
+            if own := [attempt for attempt in tried if attempt.invader in names]:
+                leading = max(own, key=lambda attempt: attempt.exponent)
+                outcomes.setdefault((present, unit), set()).add(leading.outcome)
     return _of_all(
         tuple(units),
         outcomes,
-        lambda present: fate_of(tuple(name for name in species if unit_of[name] in present)),
+        lambda present: fate_of(tuple(name for unit in present for name in units[unit])),
     )
-
-
-def _units(species: tuple[str, ...], attempts: Sequence[Attempt]) -> dict[str, list[str]]:
-    """Variables that are only ever resident together, and invade as one, are a species' stages."""
-    groups: dict[object, list[str]] = {}
-    for name in species:
-        record = tuple((a.label, a.exponent) for a in attempts if a.invader == name)
-        resident = any(name in a.present for a in attempts)
-        groups.setdefault(record if resident else name, []).append(name)
-    return {"+".join(names): names for names in groups.values()}
 
 
 def _of_all(

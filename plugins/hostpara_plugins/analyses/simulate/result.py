@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hostpara as hp
+from hostpara import numerics
 from hostpara_plugins.analyses.simulate.behaviour import Behaviour, behaviour_of, fate_of
 
 if TYPE_CHECKING:
@@ -51,16 +52,26 @@ class SimulateResult(hp.Result):
         return {name: [s for s in self.series if owner[s] == name] for name in self._model.species}
 
     @functools.cached_property
+    def _groups(self) -> tuple[tuple[str, ...], ...]:
+        return numerics.species_groups(self._model)
+
+    @functools.cached_property
     def _firings(self) -> dict[int, int]:
         numbers = [event.event for event in self.events]
         return {number: numbers.count(number) for number in range(1, len(self._model.events) + 1)}
 
     @functools.cached_property
     def fate(self) -> dict[str, str]:
-        return {
-            name: fate_of(np.sum([self.series[stage] for stage in stages], axis=0))
+        """Each species that appears shares the fate of its group, as a cohort may be elsewhere."""
+        totals = {
+            name: np.sum([self.series[stage] for stage in stages], axis=0)
             for name, stages in self._stages.items()
         }
+        fates = dict.fromkeys(totals, "absent")
+        for group in self._groups:
+            shared = fate_of(np.sum([totals[name] for name in group], axis=0))
+            fates |= {name: shared for name in group if totals[name].any()}
+        return fates
 
     @functools.cached_property
     def _behaviour(self) -> Behaviour:
@@ -189,16 +200,19 @@ class SimulateResult(hp.Result):
         colour = {stage: at for at, stage in enumerate(self.series)}
         unit = "generation" if self._model.system.discrete else "time"
         unit = f"days from {self.origin}" if self.origin else unit
+        groups = [(name,) for name in shown] if len(shown) <= _MOST_SPECIES else self._groups
+        stages = {
+            numerics.community_label(group): [s for name in group for s in self._stages[name]]
+            for group in groups
+            if {*group} & {*shown}
+        }
         panels = [
             hp.Panel(
                 unit,
                 f"density of {name}",
-                [
-                    hp.Line(self.time, self.series[s], s, colour[s])
-                    for s in self._stages[name][:_MOST_LINES]
-                ],
+                [hp.Line(self.time, self.series[s], s, colour[s]) for s in own[:_MOST_LINES]],
             )
-            for name in shown[:_MOST_SPECIES]
+            for name, own in list(stages.items())[:_MOST_SPECIES]
         ]
         drawn = sum(len(panel.layers) for panel in panels)
         whole = drawn == sum(len(self._stages[name]) for name in shown)
