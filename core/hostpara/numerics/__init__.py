@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from hostpara.numerics.long_run import Ends, LongRun, growth_when_rare, objection_to_long_run
     from hostpara.numerics.observing import observer
     from hostpara.numerics.orbits import CycleBranch, CycleDiagram, Multipliers
-    from hostpara.numerics.proof import Proof, prove_equilibria
+    from hostpara.numerics.proof import Proof, list_equilibria, prove_equilibria
     from hostpara.numerics.simulation import (
         Occurrence,
         Simulation,
@@ -58,7 +58,7 @@ _NAMES = {
     "long_run": ["Ends", "LongRun", "growth_when_rare", "objection_to_long_run"],
     "observing": ["observer"],
     "orbits": ["CycleBranch", "CycleDiagram", "Multipliers"],
-    "proof": ["Proof", "prove_equilibria"],
+    "proof": ["Proof", "list_equilibria", "prove_equilibria"],
     "simulation": [
         "Occurrence", "Simulation", "cautions", "start_simulation", "suggested_end",
         "suggested_start",
@@ -71,10 +71,10 @@ __all__ = [
     "CycleDiagram", "Ends", "Ensemble", "Equilibrium", "Growth", "LongRun", "Multipliers",
     "Occurrence", "Proof", "Simulation", "cautions", "characteristic_matrix", "community_label",
     "elasticities", "find_cycles", "find_equilibria", "follow_branches", "growth_when_rare",
-    "map_in_order", "mode", "motion_of", "objection_to_equilibria", "objection_to_long_run",
-    "observer", "prove_equilibria", "rates", "right_hand_side", "simulate_individuals",
-    "species_groups", "spectrum", "stable_communities", "start_simulation", "suggested_end",
-    "suggested_start", "trace_boundaries",
+    "list_equilibria", "map_in_order", "mode", "motion_of", "objection_to_equilibria",
+    "objection_to_long_run", "observer", "prove_equilibria", "rates", "right_hand_side",
+    "simulate_individuals", "species_groups", "spectrum", "stable_communities", "start_simulation",
+    "suggested_end", "suggested_start", "trace_boundaries",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -13,6 +13,7 @@ import attrs
 from hostpara.analysis.protocol import Analysis, objection, perform
 from hostpara.describe.model import Model
 from hostpara.errors import ComputationError, InputError
+from hostpara.numerics.effort import in_bulk
 from hostpara.results.result import Result
 from hostpara.results.tables import Cell
 from hostpara.sweeps.settings import at_point
@@ -94,7 +95,9 @@ class Runner:
         if (reason := objection(model, self.analysis)) is not None:
             raise InputError(reason)
         in_sweep = getattr(self.analysis, "in_sweep", None)
-        return perform(model, self.analysis, in_sweep(self.options) if in_sweep else self.options)
+        options = in_sweep(self.options) if in_sweep else self.options
+        with in_bulk():
+            return perform(model, self.analysis, options)
 
     def _refuse_if_never_valid(self) -> None:
         """Stop the sweep at a mistake that only running the analysis reveals, such as a stage's

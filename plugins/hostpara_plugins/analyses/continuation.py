@@ -30,6 +30,7 @@ _MARKERS: Mapping[str, Literal["circle", "square", "triangle", "diamond", "cross
     "neimark-sacker": "circle",
     "flip": "diamond",
     "branch-point": "cross",
+    "threshold": "cross",
 }
 
 

@@ -21,8 +21,6 @@ from hostpara_plugins.analyses.steady import (
 __all__ = ["Equilibria", "EquilibriaResult"]
 
 _ROOTS_LISTED = 3
-_BOXES_UNASKED = 20_000  # in all: enough for most communities of three species
-_OBSTACLES_NOTED = 4
 
 
 @attrs.frozen(eq=False)
@@ -76,6 +74,7 @@ class EquilibriaResult(hp.Result):
             f"{'line' if size == 1 else 'surface'}; {found.label} is one point of it."
             for found, size in zip(self.continua, self._dimensions, strict=True)
         ]
+        lines += filter(None, (found.holding for found in self._all))
         if self._proof is not None and self.proved:
             low, high = self._proof.region
             lines.append(f"Proved: no other has densities and flows of 0 or {low:g} to {high:g}.")
@@ -158,22 +157,6 @@ def _proof_data(proof: numerics.Proof) -> dict[str, Any]:
     return {"region": proof.region, "boxes": proof.boxes, "open": left_open}
 
 
-def _unproved(proof: numerics.Proof) -> Iterator[str]:
-    """A note for each reason why a proof is missing, with the ranges left open if they are few."""
-    lines = {found.present for found in proof.census.continua}  # which the summary names
-    obstacles = {present: why for present, why in proof.obstacles.items() if present not in lines}
-    for reason in dict.fromkeys(obstacles.values()):
-        blocked = [present for present, why in obstacles.items() if why == reason]
-        names = ", ".join(map(label_of, blocked[:_OBSTACLES_NOTED]))
-        if len(blocked) > _OBSTACLES_NOTED:
-            names += f" and {len(blocked) - _OBSTACLES_NOTED} more"
-        note = f"The list is not proved complete for {names}: {reason}."
-        if len(blocked) == 1 and (ranges := proof.left_open[blocked[0]]):
-            spans = (f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in ranges.items())
-            note += f" Left open: {', '.join(spans)}."
-        yield note
-
-
 class Equilibria(NeedsConstantRates):
     """Every non-negative equilibrium, with its stability."""
 
@@ -185,19 +168,9 @@ class Equilibria(NeedsConstantRates):
 
     options = Options
 
-    def in_sweep(self, options: Options) -> Options:
-        """A sweep proves only if it is asked to."""
-        return attrs.evolve(options, prove=bool(options.prove))
-
     def run(self, model: hp.Model, options: Options) -> EquilibriaResult:
         bound = model.bind()
-        if options.prove is False:
-            census, proof, gaps = numerics.find_equilibria(bound), None, []
-        else:
-            proof = numerics.prove_equilibria(bound, None if options.prove else _BOXES_UNASKED)
-            census, gaps = proof.census, list(_unproved(proof))
-            if proof.exhausted and not options.prove:
-                gaps.append("The option prove=true allows the proof more work.")
+        census = numerics.list_equilibria(bound, prove=options.prove)
         assessed = []
         with hp.progress("Finding roots", len(census.equilibria)) as advance:
             for equilibrium in census.equilibria:
@@ -205,8 +178,9 @@ class Equilibria(NeedsConstantRates):
                 advance(1)
         continua = tuple(assess(bound, point, _ROOTS_LISTED) for point in census.continua)
         dimensions = tuple(point.dimension for point in census.continua)
-        notes = (*census.notes, *gaps)
-        return EquilibriaResult(tuple(assessed), continua, dimensions, model, notes, proof)
+        return EquilibriaResult(
+            tuple(assessed), continua, dimensions, model, census.notes, census.proof
+        )
 
 
 @hp.hookimpl

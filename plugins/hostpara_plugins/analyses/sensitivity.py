@@ -110,7 +110,7 @@ def _position(model: hp.Model) -> Any:
 
 def _chosen(model: hp.Model, label: str | None) -> tuple[numerics.Equilibrium, list[str]]:
     bound = model.bind()
-    census = numerics.find_equilibria(bound)
+    census = numerics.list_equilibria(bound)
     regular = [e for e in census.equilibria if e.present and not e.degenerate]
     if label is None:
         if not regular:

@@ -99,7 +99,7 @@ class Stability(NeedsConstantRates):
 
     def run(self, model: hp.Model, options: Options) -> StabilityResult:
         bound = model.bind()
-        census = numerics.find_equilibria(bound)
+        census = numerics.list_equilibria(bound)
         every = (*census.equilibria, *census.continua)
         chosen = every if options.at is None else (census.labelled(options.at),)
         assessed = tuple(assess(bound, equilibrium, options.count) for equilibrium in chosen)

@@ -88,7 +88,7 @@ def _adults(model: hp.Model, options: StartOptions) -> tuple[dict[str, float], l
     base: Mapping[str, float] = {}
     notes = []
     if isinstance(options.start, str):
-        base = numerics.find_equilibria(model.bind()).labelled(options.start).state
+        base = numerics.list_equilibria(model.bind()).labelled(options.start).state
     elif unsaid and options.initial:
         notes = [f"No density was given for {', '.join(unsaid)}, so each starts absent."]
     elif model.start is not None:

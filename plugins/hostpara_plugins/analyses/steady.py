@@ -30,7 +30,7 @@ class SteadyState:
 
     `roots` are rightmost first; for a map they are multipliers, largest first. `invasion` gives
     each absent species' growth rate when rare. Unless the unstable roots were `counted`, their
-    number is only a lower bound.
+    number is only a lower bound. `held` has the value of each `step` whose threshold it lies on.
     """
 
     label: str
@@ -44,6 +44,13 @@ class SteadyState:
     confirmed: bool
     complete_above: float
     counted: bool
+    held: Mapping[str, float] = attrs.Factory(dict)
+
+    @property
+    def holding(self) -> str | None:
+        """A sentence on the thresholds that it lies on, if any."""
+        steps = " and ".join(f"{step} = {value:.4g}" for step, value in self.held.items())
+        return f"{self.label} lies on a threshold, with {steps}." if steps else None
 
     @property
     def leading(self) -> complex:
@@ -53,7 +60,12 @@ class SteadyState:
         return attrs.asdict(self, recurse=False)
 
     def doubts(self) -> Iterator[str]:
-        if self.stability == "undetermined":
+        if self.stability == "undetermined" and self.held:
+            yield (
+                f"The stability of {self.label} is undetermined: the linearisation does not show "
+                "whether swings across its threshold die away. Simulate from beside it."
+            )
+        elif self.stability == "undetermined":
             yield (
                 f"The stability of {self.label} is undetermined: a rate has no derivative there, "
                 "or the roots near the axis could not be counted."
@@ -91,6 +103,7 @@ def assess(bound: hp.BoundSystem, equilibrium: numerics.Equilibrium, count: int)
         found.confirmed,
         found.complete_above,
         found.counted,
+        equilibrium.held,
     )
 
 

@@ -95,7 +95,7 @@ def test_many_roots_are_all_found():
 
 @pytest.mark.parametrize(
     ("rate", "where"),
-    [("N*(1 - N/10) - 2.5", 5), ("N*(0.5 - step(N - 7))", 7), ("1/(N - 3) + 0*N", 3)],
+    [("N*(1 - N/10) - 2.5", 5), ("N*(mod(min(N, 8), 7) - N + 3)", 7), ("1/(N - 3) + 0*N", 3)],
 )
 def test_a_fold_a_jump_or_a_pole_is_left_open_and_located(rate, where):
     result = hp.run(flow({"N": rate}), "equilibria", prove=True)

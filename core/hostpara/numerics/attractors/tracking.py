@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import attrs
 import numpy as np
 
 from hostpara.describe.system import BoundSystem
@@ -14,12 +13,8 @@ from hostpara.numerics.attractors.limit_sets import LimitSets
 from hostpara.numerics.attractors.search import AttractorSearch
 from hostpara.numerics.attractors.stretches import levels_of, stretches
 from hostpara.numerics.equilibria import Equilibrium
-from hostpara.numerics.equilibria.balance import Balance
-from hostpara.numerics.equilibria.census import equilibria_at
-from hostpara.numerics.equilibria.layout import Cases
-from hostpara.numerics.equilibria.newton import Found, polish
+from hostpara.numerics.equilibria.nearby import moved
 from hostpara.numerics.equilibria.spectra import linearised_at
-from hostpara.numerics.equilibria.stalling import stalled, stalled_at
 from hostpara.numerics.equilibria.verdicts import ON_AXIS, judge
 from hostpara.numerics.orbits.newton import resolve
 from hostpara.numerics.orbits.orbit import rebound
@@ -43,7 +38,7 @@ def tracked(old: Attractor, search: AttractorSearch) -> Attractor | None:
     ends = LimitSets(bound, season, Findings(old.present))
     period = old.period
     if old.equilibrium is not None:
-        rest = _equilibrium_near(bound, old, old.equilibrium)
+        rest = moved(bound, old.equilibrium)
         if rest is not None and _attracts(bound, rest):
             ends.add_equilibrium(rest)
     elif old.cycle is not None:
@@ -69,25 +64,6 @@ def _gap(first: Attractor, second: Attractor) -> float:
     return float(np.abs(one - other).max(initial=0))
 
 
-def _equilibrium_near(bound: BoundSystem, old: Attractor, rest: Equilibrium) -> Equilibrium | None:
-    still = stalled_at(old.bound, rest.values)
-    cases = Cases.of([stalled(bound, still)])
-    variables = np.array([[rest.values.get(name, 0.0) for name in cases.layout.names]])
-    options = (
-        Balance.each(cases, rest.present) if rest.emptied else [Balance.of(cases, rest.present)]
-    )
-    for balance in filter(None, options):
-        start = Found(balance.points(variables), np.zeros(1, dtype=np.intp))
-        if not np.isfinite(start.points).all():
-            continue
-        found = polish(balance, start) if balance.size else start
-        for point in equilibria_at(balance, found.where(balance.keeps_others_out(*found))):
-            values = {**dict.fromkeys(rest.values, 0.0), **point.values}
-            if stalled_at(bound, values) == still and _occupied(point) == _occupied(rest):
-                return attrs.evolve(point, values=values)
-    return None
-
-
 def _attracts(bound: BoundSystem, rest: Equilibrium) -> bool:
     """Whether no root among the species present is unstable. Counting is quicker than locating."""
     cases, whole = linearised_at(bound, rest)
@@ -96,10 +72,6 @@ def _attracts(bound: BoundSystem, rest: Equilibrium) -> bool:
         members = {cases.layout.species[at] for at in block.variables} - {None}
         own += [block] * (not members or not members <= absent)
     return bool(judge(whole, own, bound.system.discrete)[0] <= ON_AXIS)
-
-
-def _occupied(equilibrium: Equilibrium) -> set[str]:
-    return {stage for stage, density in equilibrium.state.items() if density > 0}
 
 
 def _threshold_cycle_near(

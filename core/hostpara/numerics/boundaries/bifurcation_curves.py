@@ -9,7 +9,11 @@ import numpy as np
 
 from hostpara.describe.labels import community_label
 from hostpara.numerics.boundaries.codimension_two import double_zeros, lyapunov_along
-from hostpara.numerics.boundaries.defining_system import BranchPointSystem, DefiningSystem
+from hostpara.numerics.boundaries.defining_system import (
+    BranchPointSystem,
+    DefiningSystem,
+    ThresholdSystem,
+)
 from hostpara.numerics.boundaries.lattice import Lattice, NodeCounts
 from hostpara.numerics.boundaries.polylines import Traced, sample
 from hostpara.numerics.boundaries.transects import bifurcations_between
@@ -52,6 +56,7 @@ class CurveFinder:
         self.steady, self.lattice, self.counts = steady, lattice, counts
         self.curves: list[Traced] = []
         self._systems: dict[tuple[int, float | None, bool], DefiningSystem] = {}
+        self._thresholds: dict[tuple[int, int], DefiningSystem] = {}
         self._crossed: list[np.ndarray] = []  # the edges that each curve crosses
         self._wanting = np.zeros(len(lattice.edges), dtype=bool)
         for block, root, wanted in counts.differences():
@@ -107,10 +112,20 @@ class CurveFinder:
             self._systems[key] = kind(self.steady, block, root)
         return self._systems[key]
 
+    def _threshold(self, point: Floats) -> DefiningSystem | None:
+        """The system of the threshold that an equilibrium just reaches or leaves, if it is one."""
+        if (threshold := self.steady.threshold_at(point)) is None:
+            return None
+        system = ThresholdSystem(self.steady, self.counts.whole, *threshold)
+        return self._thresholds.setdefault(threshold, system)
+
     def _untraceable(self, crossing: Crossing) -> str | None:
         """Trace the curve through a bifurcation, or else give its kind."""
         root = None if crossing.root.imag > 0 else crossing.root.real
-        problem = self._system(crossing.members, root, crossing.branching)
+        problem = self._threshold(crossing.point) if crossing.kink else None
+        if crossing.kink and problem is None:
+            return "fold" if crossing.turning else "threshold"
+        problem = problem or self._system(crossing.members, root, crossing.branching)
         guess = crossing.point[None]
         if root is None:
             guess = problem.with_roots(guess, np.array([crossing.root]))

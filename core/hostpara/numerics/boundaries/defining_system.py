@@ -6,7 +6,8 @@ import numpy as np
 
 from hostpara.numerics.continuation.axes import LENGTH
 from hostpara.numerics.continuation.equilibrium_system import NULL, EquilibriumSystem
-from hostpara.numerics.equilibria.characteristic import Characteristic, linearise
+from hostpara.numerics.equilibria.characteristic import Characteristic
+from hostpara.numerics.equilibria.linearising import linearise
 from hostpara.numerics.equilibria.verdicts import real_test
 from hostpara.numerics.transforms import Floats, Indices, Numbers
 
@@ -103,6 +104,26 @@ class DefiningSystem:
         return bool(remote and np.abs(tangent[-2:]).max() < _STILL) or self.steady.beyond(
             self.equilibria(point), self.equilibria(tangent)
         )
+
+
+class ThresholdSystem(DefiningSystem):
+    """An equilibrium that just reaches or leaves a threshold, where that `side` is 0 or 1."""
+
+    def __init__(
+        self, steady: EquilibriumSystem, block: Characteristic, side: int, level: float
+    ) -> None:
+        super().__init__(steady, block, 0.0)
+        self.side, self.level = side, level
+
+    @property
+    def kind(self) -> str:
+        return "threshold"
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        balance, slopes = self.steady(points)
+        unit = np.tile(np.eye(points.shape[1])[self.side], (len(points), 1, 1))
+        residual = np.column_stack([balance, points[:, self.side] - self.level])
+        return residual, np.concatenate([slopes, unit], axis=1)
 
 
 class BranchPointSystem(DefiningSystem):

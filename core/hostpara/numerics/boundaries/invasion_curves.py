@@ -169,7 +169,8 @@ def mutual_invasibility(
         return None if any(np.isnan(found).any() for found in rates) else len(rates) > 1
 
     lacking = [resident.present for resident in residents]
-    walls = [c.points for c in curves if c.present in lacking and c.kind in ("invasion", "fold")]
+    kinds = ("invasion", "fold", "threshold")
+    walls = [c.points for c in curves if c.present in lacking and c.kind in kinds]
     outlines, doubts = regions_where(holds, walls)
     notes += [
         f"Mutual invasibility could not be settled in the region around {space.describe(point)}, "

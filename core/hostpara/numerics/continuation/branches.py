@@ -12,15 +12,21 @@ from hostpara.describe.labels import community_label
 from hostpara.numerics.continuation.axes import LENGTH, usable_axes
 from hostpara.numerics.continuation.classification import Bifurcation, bifurcation_at, merged
 from hostpara.numerics.continuation.detection import Scan
-from hostpara.numerics.continuation.equilibrium_system import EquilibriumSystem, ParameterSpace
+from hostpara.numerics.continuation.equilibrium_system import (
+    AT_KINK,
+    EquilibriumSystem,
+    ParameterSpace,
+)
 from hostpara.numerics.continuation.path import Path
 from hostpara.numerics.continuation.switching import branches_through, invaded_branch, is_vertical
 from hostpara.numerics.equilibria.survey import every_balance, survey
 from hostpara.numerics.equilibria.verdicts import VERDICTS, judge
+from hostpara.numerics.proof.listing import gaps, list_equilibria
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
 
 _SURVEY = 33  # values at which equilibria are sought; every fourth has a full search
+_AHEAD = 1e-4  # in arclength: well beyond the shortest step, at which a branch stalls
 
 
 @attrs.frozen(eq=False)
@@ -52,18 +58,22 @@ class Diagram:
 def follow_branches(family: Family, low: float, high: float) -> Diagram:
     """Follow each branch through its folds, and locate its bifurcations to about 1e-10.
 
-    The method is pseudo-arclength continuation. Branches start from a survey of the range, from
-    each transcritical point of a smaller community, and from each branch point. A closed loop
-    that touches no other branch and is narrower than an eighth of the range can be missed.
+    The method is pseudo-arclength continuation. Branches start from a survey of the range, from the
+    proved list at the parameter's own value or else mid-range, from each transcritical point of a
+    smaller community, and from each branch point. A closed loop that touches no other branch and is
+    narrower than an eighth of the range can be missed.
     """
     axes, notes = usable_axes(family, [(low, high)])
     space = ParameterSpace(family, axes)
     positions = np.linspace(0, LENGTH, _SURVEY)
+    examined = LENGTH / 2
     if low < family.current[0] < high:
-        positions = np.union1d(positions, axes[0].position(family.current))
+        examined = float(axes[0].position(family.current[0]))
+        positions = np.union1d(positions, examined)
+    listed = list_equilibria(space.bind(np.array([examined])))
     cases = space.cases(positions[:, None])
     surveyed = {found.balance.members: found for found in survey(cases, 4, generic=True)}
-    generic = int(np.argmin((cases.values == 0).sum(axis=1)))
+    generic = int(np.argmin(cases.zeros.sum(axis=1)))
     entries: dict[tuple[str, ...], list[tuple[Floats, float]]] = {}
     branches: list[Branch] = []
     points: list[Bifurcation] = []
@@ -72,10 +82,14 @@ def follow_branches(family: Family, low: float, high: float) -> Diagram:
         for balance in balances:
             advance(1)
             subset, members = balance.present, balance.members
-            if not (members in surveyed or subset in entries):
+            proved = [e for e in listed.equilibria if e.present == subset and not e.degenerate]
+            if not (members in surveyed or subset in entries or proved):
                 continue
+            if members in surveyed:  # whose points are in its own coordinates
+                balance = surveyed[members].balance
             steady = EquilibriumSystem(space, balance, balance.centre(int(len(cases) // 2)))
             seeds = [invaded_branch(steady, *entry) for entry in entries.get(subset, ())]
+            seeds += [steady.points_of(equilibrium, examined) for equilibrium in proved]
             if members in surveyed:
                 solutions = surveyed[members].solutions
                 found = solutions.isolated.where(~solutions.degenerate)
@@ -96,6 +110,11 @@ def follow_branches(family: Family, low: float, high: float) -> Diagram:
                         key = tuple(name for name in family.system.species if name in larger)
                         variables = balance.variables(point[None, :-1])
                         entries.setdefault(key, []).append((variables, point[-1]))
+    # No list can be proved exactly at a bifurcation, and that says nothing of other branches.
+    offsets = np.abs(axes[0].position([point.value for point in points]) - examined)
+    if listed.proof is not None and not (offsets < AT_KINK).any():
+        place = space.describe(np.array([examined]))
+        notes += [f"A branch may be missing at {place}. {gap}" for gap in gaps(listed.proof)]
     return Diagram(tuple(branches), merged(points, high - low), tuple(dict.fromkeys(notes)))
 
 
@@ -103,7 +122,7 @@ def _describe(path: Path, scanned: Scan, steady: EquilibriumSystem, notes: list[
     space, present = steady.space, steady.balance.present
     name, axis = space.family.names[0], space.axes[0]
     label = community_label(steady.balance.members)
-    places, crossings, unexplained = scanned
+    places, crossings, unexplained, jumps = scanned
     if is_vertical(path):
         value = float(axis.value(path.nodes[0, -1]))
         notes.append(f"At {name} = {value:.9g} the equilibria with {label} present form a line.")
@@ -111,6 +130,11 @@ def _describe(path: Path, scanned: Scan, steady: EquilibriumSystem, notes: list[
         notes.append(
             f"Near {name} = {value:.6g} the {label} branch gains or loses unstable roots at a "
             "point that could not be located."
+        )
+    for value in axis.value(path.estimate(jumps)[0][:, -1]):
+        notes.append(
+            f"At {name} = {value:.6g} the {label} branch gains or loses unstable roots by a jump. "
+            "Cycles may start there, although it is no Hopf point."
         )
     crossed = np.array([crossing.place for crossing in crossings])
     # A node between each two crossings shows the stability there, however close they lie.
@@ -126,7 +150,7 @@ def _describe(path: Path, scanned: Scan, steady: EquilibriumSystem, notes: list[
     equilibria = steady.equilibria(points)
     first, last = (_end(path, steady, side) for side in (0, 1))
     for end, words, at in zip(path.ends, (first, last), (0, -1), strict=True):
-        if end in ("stalled", "long"):
+        if end in ("stalled", "long") and words == _ENDS[end]:
             value = float(axis.value(path.nodes[at, -1]))
             notes.append(f"The {label} branch stops at {name} = {value:.6g}: {words}.")
     return Branch(
@@ -150,11 +174,14 @@ _ENDS = {
 
 
 def _end(path: Path, steady: EquilibriumSystem, side: int) -> str:
+    ahead = path.nodes[-side] + (2 * side - 1) * _AHEAD * path.tangents[-side]
+    if path.ends[side] == "stalled" and steady.lets_others_in(ahead):
+        return "a threshold starts to supply a stage that is empty on it"
     if path.ends[side] != "limit":
         return _ENDS[path.ends[side]]
     balance = steady.balance
     owners = [balance.cases.layout.species[at] for at in balance.active]
-    offsets = (path.nodes[-side, :-1] - steady.centre) * [owner is not None for owner in owners]
+    offsets = (path.nodes[-side, :-1] - steady.centre) * [bool(owner) for owner in owners]
     at = int(np.argmax(np.abs(offsets)))
     name = owners[at]
     return f"{name} {'grows without bound' if offsets[at] > 0 else 'vanishes'}"

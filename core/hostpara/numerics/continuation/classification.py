@@ -20,7 +20,8 @@ class Bifurcation:
     """A point at which a root crosses the border of stability.
 
     `kind` is fold, transcritical, hopf, flip, neimark-sacker, or branch-point for any other meeting
-    of branches. `frequency` is in radians per unit time or generation.
+    of branches. It is threshold where roots jump across the border, as the branch reaches or leaves
+    a threshold without turning back. `frequency` is in radians per unit time or generation.
 
     At a Hopf point, `lyapunov` is the real part of the normal form's
     cubic coefficient, for a mode whose largest relative swing is twice the amplitude, and
@@ -49,6 +50,8 @@ def bifurcation_at(steady: EquilibriumSystem, crossing: Crossing) -> Bifurcation
     space, root, point = steady.space, crossing.root, crossing.point
     value = float(space.axes[0].value(point[-1]))
     found = Bifurcation("", value, steady.equilibria(point[None])[0], crossing.invaders)
+    if crossing.kink or np.isin(crossing.members, steady.balance.cases.layout.sides).all():
+        return attrs.evolve(found, kind="fold" if crossing.turning else "threshold")
     if root.imag > 0 and space.discrete:
         return attrs.evolve(found, kind="neimark-sacker", frequency=cmath.phase(root))
     if root.imag > 0:

@@ -22,7 +22,7 @@ from hostpara.numerics.continuation.critical_roots import (
     nearest_modes,
 )
 from hostpara.numerics.continuation.dips import dip_bottoms, triples_around
-from hostpara.numerics.continuation.equilibrium_system import EquilibriumSystem
+from hostpara.numerics.continuation.equilibrium_system import AT_KINK, EquilibriumSystem
 from hostpara.numerics.continuation.location import find_zeros
 from hostpara.numerics.continuation.path import Path
 from hostpara.numerics.continuation.sampling import Samples, regular_samples
@@ -48,14 +48,20 @@ class Crossing(NamedTuple):
     members: Indices  # the variables of the block that it belongs to
     invaders: tuple[str, ...]  # the absent species that it belongs to
     branching: bool  # whether another branch of the same species passes through the point
+    kink: bool = False  # whether roots jump across the border here, instead of moving across it
+    turning: bool = False  # whether the branch turns back at that kink
 
 
 class Scan(NamedTuple):
-    """The nodes looked at, the crossings, and the places at which the count is unexplained."""
+    """The nodes looked at, the crossings, and the places at which the count is unexplained.
+
+    `jumps` are the kinks at which complex roots jump across the border.
+    """
 
     places: Floats
     crossings: list[Crossing]
     unexplained: Floats
+    jumps: Floats = np.empty(0)
 
 
 class _Brackets(NamedTuple):
@@ -86,7 +92,33 @@ def scan(path: Path, steady: EquilibriumSystem, fineness: float = 1.0) -> Scan:
         crossings += found
         unexplained.append(doubts)
     places = np.union1d(samples.places, [0, path.last])
-    return Scan(places, sorted(crossings, key=lambda c: c.place), np.concatenate(unexplained))
+    return _gathered_at_kinks(path, Scan(places, crossings, np.concatenate(unexplained)), steady)
+
+
+def _gathered_at_kinks(path: Path, found: Scan, steady: EquilibriumSystem) -> Scan:
+    """Make one crossing of all the changes in the residents' roots at each kink.
+
+    The path has nodes at its sharp kinks only. A gentle one is known by a side that is 0 or 1.
+    """
+    sharp = path.kink_nodes
+    turns = (path.tangents[sharp, -1] * path.tangents[sharp + 1, -1] < 0).tolist()
+    kinks = list(zip(sharp.tolist(), path.nodes[sharp], turns, strict=True))
+    doubts = path.at(found.unexplained)
+    doubts = np.where(np.isnan(doubts), path.estimate(found.unexplained)[0], doubts)
+    changes = [*(c[:2] for c in found.crossings), *zip(found.unexplained, doubts, strict=True)]
+    kinks += [(place, point, False) for place, point in changes if steady.threshold_at(point)]
+    moving, jumping, jumps = found.crossings, [], []
+    explained = np.zeros(len(doubts), dtype=bool)
+    for place, point, turning in kinks:
+        others = [c for c in moving if c.invaders or np.linalg.norm(c.point - point) > AT_KINK]
+        there = (np.linalg.norm(doubts - point, axis=1) < AT_KINK) & ~explained
+        if len(others) < len(moving) or there.any():
+            members = steady.balance.active
+            jumping.append(Crossing(float(place), point, 0j, members, (), False, True, turning))
+        jumps += [place] if there.any() else []
+        moving, explained = others, explained | there
+    crossings = sorted([*moving, *jumping], key=lambda crossing: crossing.place)
+    return Scan(found.places, crossings, found.unexplained[~explained], np.array(jumps, float))
 
 
 class _Scanner:

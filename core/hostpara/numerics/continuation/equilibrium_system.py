@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import attrs
 import numpy as np
 
@@ -10,13 +12,17 @@ from hostpara.describe.system import BoundSystem
 from hostpara.numerics.continuation.axes import Axis, probe
 from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.census import Equilibrium, equilibria_at
-from hostpara.numerics.equilibria.characteristic import Characteristic, linearise
+from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.linearising import linearise
+from hostpara.numerics.equilibria.nearby import point_in
 from hostpara.numerics.equilibria.newton import Found
 from hostpara.numerics.transforms import Floats
 
 #: A singular value of the Jacobian below this is zero, given its difference quotients.
 NULL = 1e-6
+#: A change in the count of roots is bracketed at least this closely, so this near it is at a kink.
+AT_KINK = 1e-4
 
 # A curve has run off once a density is e^13 times its typical size, or as much smaller, and the
 # parameters have stopped changing; or once the factor is e^60.
@@ -50,11 +56,14 @@ class ParameterSpace:
         return self.family(*self.values(position[None])[0])
 
     def cases(self, positions: Floats) -> Cases:
-        return Cases.of([self.family(*row) for row in self.values(positions).tolist()])
+        return Cases.at_rest([self.family(*row) for row in self.values(positions).tolist()])
 
 
 class EquilibriumSystem:
-    """A point is the logarithms of the active variables, then a position on each axis."""
+    """A point is the logarithms of the active variables, then a position on each axis.
+
+    The equations are undefined wherever a threshold lets an absent species in.
+    """
 
     accuracy = 1e-12
     costly = False
@@ -64,6 +73,7 @@ class EquilibriumSystem:
         self.zooms = space.zooms
         self.boxed = len(self.zooms)
         self.shortest = 1e-7 * float(self.zooms.max())
+        self._confined = balance.can_let_others_in
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         cases, steps = self.probed(points)
@@ -79,8 +89,11 @@ class EquilibriumSystem:
     def balanced(self, points: Floats, cases: Cases, steps: Floats) -> tuple[Floats, Floats]:
         count, size = len(points), self.balance.size
         logarithms = np.tile(points[:, :size], (1 + self.boxed, 1))
-        residual, jacobian = self.balance.under(cases)(logarithms, np.arange(len(logarithms)))
+        balance = self.balance.under(cases)
+        residual, jacobian = balance(logarithms, np.arange(len(logarithms)))
         residual = residual.reshape(1 + self.boxed, count, size)
+        if self._confined:
+            residual[0, ~balance.keeps_others_out(logarithms[:count], np.arange(count))] = np.nan
         slopes = (residual[1:] - residual[0]).transpose(1, 2, 0) / steps[:, None, :]
         return residual[0], np.concatenate([jacobian[:count], slopes], axis=2)
 
@@ -88,6 +101,8 @@ class EquilibriumSystem:
         return np.abs(points[..., : self.balance.size] - self.centre).max(axis=-1, initial=0)
 
     def beyond(self, point: Floats, tangent: Floats) -> bool:
+        if not self.balance.is_populated(point[None, : self.balance.size])[0]:
+            return True
         still = np.abs(tangent[-self.boxed :]).max() < _STILL
         return self.leaving(point, tangent, _FAR if still else _FARTHEST)
 
@@ -96,6 +111,17 @@ class EquilibriumSystem:
         size = self.balance.size
         ahead = self.remoteness(point[:size] + 1e-3 * tangent[:size])
         return bool(ahead > self.remoteness(point) > distance)
+
+    def lets_others_in(self, point: Floats) -> bool:
+        """Whether a threshold gives an income there to an absent species or an emptied stage."""
+        balance = self.balance.under(self.space.cases(point[None, -self.boxed :]))
+        return not balance.keeps_others_out(point[None, : balance.size], np.zeros(1, np.intp))[0]
+
+    def threshold_at(self, point: Floats) -> tuple[int, int] | None:
+        """The place of a side that is 0 or 1 at the point, if there is one, and that value."""
+        sides = np.flatnonzero(np.isin(self.balance.active, self.balance.cases.layout.sides))
+        pairs = itertools.product(sides.tolist(), (0, 1))
+        return next((pair for pair in pairs if abs(point[pair[0]] - pair[1]) < AT_KINK), None)
 
     def in_reach(self, points: Floats) -> np.ndarray:
         return self.remoteness(points) < _FARTHEST
@@ -108,6 +134,11 @@ class EquilibriumSystem:
     def equilibria(self, points: Floats) -> list[Equilibrium]:
         balance = self.balance.under(self.space.cases(points[:, -self.boxed :]))
         return equilibria_at(balance, Found(points[:, : balance.size], np.arange(len(points))))
+
+    def points_of(self, equilibrium: Equilibrium, position: float) -> Floats:
+        """An equilibrium at a position as a row of points; none if other stages are empty in it."""
+        point = point_in(self.balance.under(self.space.cases(np.array([[position]]))), equilibrium)
+        return np.empty((0, self.balance.size + 1)) if point is None else np.c_[point, position]
 
     def invaders(self, block: Characteristic) -> tuple[str, ...]:
         """The absent species or empty stages that a block describes; none for the residents'."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from hostpara.numerics.carriers import slope_between
 from hostpara.numerics.equilibria.balance import Balance
-from hostpara.numerics.equilibria.characteristic import linearise
+from hostpara.numerics.equilibria.linearising import linearise
 from hostpara.numerics.transforms import Floats, Indices, Numbers
 
 _SAMPLES = 16  # of a period; no harmonic below the twelfth is then mistaken for one that counts
@@ -71,7 +71,8 @@ class _HarmonicBalance:
         self.cases, self.active, self.frequencies = balance.cases, balance.involved, frequencies
         rows, places = np.arange(len(points)), np.arange(len(self.active))
         self.rest = self.cases.completed(balance.variables(points), rows)
-        whole = linearise(self.cases, self.rest, rows).block(self.active)
+        whole = linearise(self.cases, self.rest, rows, sliding=False).block(self.active)
+        is_side = np.isin(self.active, self.cases.layout.sides)
         signed = balance.balances.signed[self.active]
         self.unit = np.abs(self.rest[:, self.active])
         # A delayed term may rest at zero, and then its unit is how far the densities move it.
@@ -83,13 +84,15 @@ class _HarmonicBalance:
         is_state = places < whole.states
         self.row_unit = self.unit * np.where(is_state, frequencies[:, None], 1)
         rescale = (whole.scale / self.row_unit)[:, :, None] * (self.unit / whole.scale)[:, None, :]
+        growths = (1j * multiple * frequencies for multiple in (0, 1, 2, 1 + 1e-5, 1 - 1e-5))
+        # The equation of a side is algebraic, so it has no term in the growth rate.
         self.still, self.resonant, self.double, above, below = (
-            np.nan_to_num(rescale * whole.matrix(1j * multiple * frequencies))
-            for multiple in (0, 1, 2, 1 + 1e-5, 1 - 1e-5)
+            np.nan_to_num(rescale * (whole.matrix(g) - g[:, None, None] * np.diag(is_side)))
+            for g in growths
         )
         left, values, right = np.linalg.svd(self.resonant)
         adjoint, shape = left[:, :, -1].conj(), right[:, -1].conj()
-        densities = np.append(is_state[: whole.states], ~whole.is_outflow) & ~signed
+        densities = np.append(is_state[: whole.states], ~whole.is_outflow) & ~signed & ~is_side
         largest = np.argmax(np.abs(shape) * densities, axis=1)
         self.shape = shape / shape[rows, largest, None]
         slope = (above - below) / (2e-5j * frequencies[:, None, None])
@@ -125,7 +128,9 @@ class _HarmonicBalance:
         def filtered(samples: Floats, gain: Numbers) -> Floats:
             return np.fft.ifft(gain * np.fft.fft(samples, axis=1), axis=1).real
 
-        states = filtered(orbit[:, :, : layout.states], wave) - rates[:, :, : layout.states]
+        states = filtered(orbit[:, :, : layout.states], wave)
+        states[:, :, layout.sides] = 0
+        states -= rates[:, :, : layout.states]
         inflow, loss, pace = np.split(np.nan_to_num(rates[:, :, layout.states :]), 3, axis=2)
         speed = pace.mean(axis=1, keepdims=True)
         mean_loss = (loss * pace).mean(axis=1, keepdims=True) / speed

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from hostpara.numerics.continuation.corrector import Problem, correct
-from hostpara.numerics.transforms import Floats
+from hostpara.numerics.transforms import Floats, Indices
 
 #: Why a path ends: at the edge of the ranges, where it began, where its problem says so, on
 #: another curve, where steps would not converge, or after too many of them.
@@ -33,8 +33,13 @@ class Path:
         return len(self.nodes) - 1
 
     @property
+    def kink_nodes(self) -> Indices:
+        """The first of the two nodes of each kink."""
+        return np.flatnonzero(~np.diff(self.nodes, axis=0).any(axis=1))
+
+    @property
     def kinks(self) -> Floats:
-        return self.nodes[1:][~np.diff(self.nodes, axis=0).any(axis=1)]
+        return self.nodes[self.kink_nodes]
 
     def estimate(self, places: Floats) -> tuple[Floats, Floats]:
         """Points and directions of the cubic through the nodes."""

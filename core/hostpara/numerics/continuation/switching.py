@@ -68,6 +68,10 @@ def is_vertical(path: Path) -> bool:
 def invaded_branch(steady: EquilibriumSystem, variables: Floats, position: float) -> Floats:
     """A point on the branch that leaves a transcritical point, with its invader rare, if any."""
     balance = steady.balance
+    sides, variables = balance.cases.layout.sides, variables.copy()
+    # A threshold that acts on the invader alone is held, if it is what lets the invader grow.
+    unset = np.intersect1d(sides[variables[0, sides] == 0], balance.active)
+    variables[:, unset] = np.exp(0.5)
     guess = balance.points(variables)
     new = np.flatnonzero(~np.isfinite(guess[0]))
     if not len(new) or np.delete(variables[0], balance.active).any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -17,7 +18,7 @@ from hostpara.numerics.arguments import among, of_model
 from hostpara.numerics.branching import impossible_shares
 from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.diagnosis import accumulating, immigrating, without_level
-from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.layout import ON_THRESHOLD, Cases
 from hostpara.numerics.equilibria.newton import Found
 from hostpara.numerics.equilibria.search import (
     Roots,
@@ -28,7 +29,6 @@ from hostpara.numerics.equilibria.search import (
     including,
     scatter,
 )
-from hostpara.numerics.equilibria.stalling import possible_stalls, stalled, stalled_at
 from hostpara.numerics.equilibria.subcommunities import subsets, too_many
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
@@ -43,7 +43,8 @@ class Equilibrium:
 
     `dimension` is 0 for an isolated equilibrium; otherwise this is one point of a line (1) or a
     surface of them. A `degenerate` one is isolated but lies at a fold. In an `emptied` one, some
-    stages of the species present stay at zero, as the infected ones may.
+    stages of the species present stay at zero, as the infected ones may. `held` has each `step`
+    on whose threshold the equilibrium lies, with the value between 0 and 1 that keeps it there.
     """
 
     label: str
@@ -53,6 +54,7 @@ class Equilibrium:
     dimension: int = 0
     degenerate: bool = False
     emptied: bool = False
+    held: Mapping[str, float] = attrs.Factory(dict)
 
 
 @attrs.frozen(eq=False)
@@ -91,11 +93,15 @@ def find_equilibria(bound: BoundSystem, present: Sequence[str] | None = None) ->
     return census_with(bound, present, ())
 
 
+def searched(bound: BoundSystem, present: Sequence[str] | None) -> list[tuple[str, ...]]:
+    """Every sub-community, or the one with the species `present`."""
+    return subsets(bound) if present is None else [among("species", present, bound.system.species)]
+
+
 @np.errstate(all="ignore")
 def census_with(bound: BoundSystem, present: Sequence[str] | None, known: Roots) -> Census:
     """The same search, joined by some roots that are `known` to exist."""
-    system = bound.system
-    wanted = subsets(bound) if present is None else [among("species", present, system.species)]
+    wanted = searched(bound, present)
     isolated: list[Equilibrium] = []
     continua: list[Equilibrium] = []
     notes = []
@@ -135,28 +141,21 @@ def _search(
     bound: BoundSystem, present: tuple[str, ...], known: Roots = (), *, whole: bool = False
 ) -> tuple[list[Equilibrium], list[Equilibrium], bool]:
     """One sub-community's equilibria and continua, and whether the search settled."""
-    system, settled = bound.system, True
-    own = {stage for stage, species in system.owner.items() if species in present}
+    cases, settled = Cases.at_rest([bound]), True
     found: dict[tuple[str, ...], list[Equilibrium]] = {}
-    for stages in possible_stalls(system, present):
-        cases = Cases.of([stalled(bound, stages)])
-        balances = [Balance.of(cases, present)] if whole else Balance.each(cases, present)
-        for balance in filter(None, balances):
-            solutions, done = solve(balance)
-            solutions = including(balance, solutions, known) if known else solutions
-            settled &= done
-            outflows = {p.outflow: 0.0 for p in system.passages}
-            for point in itertools.chain(*describe(balance, solutions)):
-                values = {**outflows, **point.values}
-                if stalled_at(bound, values) & own == stages:
-                    found.setdefault(balance.members, []).append(attrs.evolve(point, values=values))
+    balances = [Balance.of(cases, present)] if whole else Balance.each(cases, present)
+    for balance in filter(None, balances):
+        solutions, done = solve(balance)
+        solutions = including(balance, solutions, known) if known else solutions
+        settled &= done
+        found.setdefault(balance.members, []).extend(_described(balance, solutions))
     points: list[Equilibrium] = []
     lines: list[Equilibrium] = []
     for members, listed in found.items():
-        kinds = ([e for e in listed if bool(e.dimension) == kind] for kind in (False, True))
-        isolated, continua = _labelled(system, members, *kinds)
-        points += isolated
-        lines += continua
+        stem = "coexistence" if members == bound.system.species else community_label(members)
+        isolated = [point for point in listed if not point.dimension]
+        points += _numbered(bound.system, isolated, stem, always=members == bound.system.species)
+        lines += _numbered(bound.system, [e for e in listed if e.dimension], f"{stem}-line")
     return points, lines, settled
 
 
@@ -185,9 +184,8 @@ def solve(balance: Balance) -> tuple[Solutions, bool]:
     return solutions, False
 
 
-def describe(balance: Balance, found: Solutions) -> tuple[list[Equilibrium], list[Equilibrium]]:
-    """Labelled equilibria and continua, from the solutions for a single case."""
-    system = balance.cases.layout.system
+def _described(balance: Balance, found: Solutions) -> list[Equilibrium]:
+    """The equilibria and continua, from the solutions for a single case."""
     points = [
         attrs.evolve(point, degenerate=bool(flag))
         for point, flag in zip(
@@ -200,15 +198,7 @@ def describe(balance: Balance, found: Solutions) -> tuple[list[Equilibrium], lis
             equilibria_at(balance, found.continua), found.dimensions, strict=True
         )
     ]
-    return _labelled(system, balance.members, points, lines)
-
-
-def _labelled(
-    system: System, members: tuple[str, ...], points: list[Equilibrium], lines: list[Equilibrium]
-) -> tuple[list[Equilibrium], list[Equilibrium]]:
-    whole = members == system.species
-    stem = "coexistence" if whole else community_label(members)
-    return _numbered(system, points, stem, always=whole), _numbered(system, lines, f"{stem}-line")
+    return [*points, *lines]
 
 
 def _numbered(
@@ -227,24 +217,28 @@ def _numbered(
 
 
 def equilibria_at(balance: Balance, found: Found) -> list[Equilibrium]:
-    system = balance.cases.layout.system
+    layout, label = balance.cases.layout, community_label(balance.members)
     names, rows = all_values(balance, found)
-    listed = [dict(zip(names, row, strict=True)) for row in rows.tolist()]
-    label = community_label(balance.members)
-    return [
-        Equilibrium(
-            label,
-            balance.present,
-            {name: values[name] for name in system.stages},
-            values,
-            emptied=bool(balance.support.emptied),
+    acting = {layout.names[at] for at in balance.active}
+    listed = []
+    for row in rows.tolist():
+        values = dict(zip(names, row, strict=True))
+        sides = {layout.names[at]: math.log(values.pop(layout.names[at])) for at in layout.sides}
+        held = {
+            step: min(max(side, 0.0), 1.0)
+            for step, side in sides.items()
+            if step in acting and -ON_THRESHOLD < side < 1 + ON_THRESHOLD
+        }
+        state = {name: values[name] for name in layout.system.stages}
+        emptied = bool(balance.support.emptied)
+        listed.append(
+            Equilibrium(label, balance.present, state, values, emptied=emptied, held=held)
         )
-        for values in listed
-    ]
+    return listed
 
 
 def all_values(balance: Balance, found: Found) -> tuple[list[str], Floats]:
-    """The name and value of every state, outflow and occupancy."""
+    """The name and value of every state, side, outflow and occupancy."""
     layout = balance.cases.layout
     passages = layout.system.passages
     variables = balance.cases.completed(balance.variables(found.points), found.owner)

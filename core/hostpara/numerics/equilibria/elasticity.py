@@ -8,11 +8,10 @@ import numpy as np
 
 from hostpara.describe.binding import Family
 from hostpara.errors import InputError
-from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.census import Equilibrium, all_values
 from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.nearby import balance_at
 from hostpara.numerics.equilibria.newton import Found
-from hostpara.numerics.equilibria.stalling import stalled, stalled_at
 
 # Fourth-order differences in the parameter's logarithm, good to about 1e-10 with this step: the
 # central one, then one for each edge of the parameter's valid range.
@@ -40,15 +39,9 @@ def elasticities(family: Family, equilibrium: Equilibrium) -> dict[str, float]:
             bounds = [family(value * math.exp(_STEP * offset)) for offset in offsets]
         except InputError:
             continue
-        still = stalled_at(bounds[0], equilibrium.values)
-        cases = Cases.of([stalled(bound, still) for bound in bounds])
-        balance = next(
-            face
-            for face in Balance.each(cases, equilibrium.present)
-            if not any(equilibrium.values[name] for name in face.support.emptied)
-        )
-        variables = np.array([[equilibrium.values[name] for name in cases.layout.names]])
-        point, owner = balance.points(variables), np.arange(len(offsets))
+        if (start := balance_at(Cases.at_rest(bounds), equilibrium)) is None:
+            break
+        (balance, point), owner = start, np.arange(len(offsets))
         residual, jacobian = balance(np.repeat(point, len(offsets), axis=0), owner)
         drift = -np.linalg.solve(jacobian[0], weights @ residual / _STEP)
         names, values = all_values(balance, Found(point + np.outer(offsets * _STEP, drift), owner))

@@ -16,6 +16,7 @@ _FIRST_STEP = 1.5  # in logarithms; it doubles while the steps go as predicted
 _LONGEST_STEP = 30.0
 _FARTHEST = 150.0  # from the start; beyond it a density is on its way to zero or infinity
 _SAME = 1e-7  # two polished solutions closer than this, in logarithms, are one
+_ROUND_OFF = 1e-14  # in a residual, with a margin
 
 
 class Found(NamedTuple):
@@ -90,24 +91,33 @@ def polish(balance: Balance, found: Found, across: Floats | None = None) -> Foun
 def refine(
     balance: Balance, found: Found, across: Floats | None = None
 ) -> tuple[Floats, np.ndarray]:
-    """The points after undamped steps, and which of them are balanced."""
-    points, sizes = found.points.copy(), np.full(len(found.points), np.inf)
+    """The points after undamped steps, and which of them are balanced.
+
+    A small residual is not enough, for just past a fold it is small where there is no solution.
+    The steps must have converged too, unless the residual is only round-off.
+    """
+    points, balanced = found.points.copy(), np.zeros(len(found.points), dtype=bool)
     rows = np.arange(len(points))
     for _ in range(12):
         if not len(rows):
             break
         residual, jacobian = balance(points[rows], found.owner[rows])
-        sizes[rows] = np.abs(residual).max(axis=1)
-        going = np.isfinite(jacobian.sum(axis=(1, 2))) & (sizes[rows] > 1e-15)
-        rows, residual, jacobian = rows[going], residual[going], jacobian[going]
+        size = np.abs(residual).max(axis=1)
+        balanced[rows] = size < _ROUND_OFF
+        going = np.isfinite(jacobian.sum(axis=(1, 2))) & (size > 1e-15)
+        rows, residual, jacobian, size = rows[going], residual[going], jacobian[going], size[going]
         if across is None:
-            step = _damped_step(jacobian, residual, sizes[rows])
+            step = _damped_step(jacobian, residual, size)
         else:
-            step = _damped_step(jacobian @ across[rows], residual, sizes[rows])
+            step = _damped_step(jacobian @ across[rows], residual, size)
             step = (across[rows] @ step[:, :, None])[:, :, 0]
-        points[rows] += np.clip(step, -1, 1)
-        rows = rows[(np.abs(step).max(axis=1) > 1e-10) | (sizes[rows] >= BALANCED)]
-    return points, sizes < BALANCED
+        length = np.abs(step).max(axis=1)
+        converged = (length < _SAME / 10) & (size < BALANCED)
+        going = converged | ~balanced[rows]
+        balanced[rows] |= converged
+        points[rows[going]] += np.clip(step[going], -1, 1)
+        rows = rows[going & ~(converged & (length <= 1e-10))]
+    return points, balanced
 
 
 def distinct(found: Found, tolerance: float = _SAME) -> Found:

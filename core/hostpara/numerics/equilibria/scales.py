@@ -15,8 +15,10 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from hostpara.describe.formula import Formula, calculate
+from hostpara.describe.accuracy import accurate
+from hostpara.describe.formula import ZERO, Formula, calculate, substitute
 from hostpara.numerics.equilibria.layout import Balances, Layout
+from hostpara.numerics.equilibria.sides import TINY
 from hostpara.numerics.transforms import Floats, Indices
 
 #: An exact constant, or the coefficients of log|x| in the logarithms of the variables and 1.
@@ -51,8 +53,8 @@ def support_of(
         if owner in present and layout.names[at] not in emptied
     ]
     while True:
-        reader = _Reader(layout, balances, values, active)
-        none = {at: [_is_zero(reader.read(part)) for part in balances.parts[at]] for at in active}
+        reader = _Reader(layout, balances, values, [*active, *layout.sides])
+        none = {at: [_is_zero(reader.limit(part)) for part in balances.parts[at]] for at in active}
         starved = [at for at, (gain, loss) in none.items() if gain and not loss]
         if not starved:
             break
@@ -60,11 +62,42 @@ def support_of(
     living = {layout.species[at] for at in active}
     if not living.issuperset(present) or any(loss and not gain for gain, loss in none.values()):
         return None
-    fed = [not all(_is_zero(reader.read(p)) for p in balances.parts[at]) for at in layout.terms]
-    idle = np.array([none[at][0] for at in active], dtype=bool)
+    fed = [not all(_is_zero(reader.limit(p)) for p in balances.parts[at]) for at in layout.terms]
+    if len(layout.sides):
+        zeros = {name: ZERO for name, magnitude in reader.names.items() if _is_zero(magnitude)}
+        active = sorted([*active, *_acting_sides(balances, active, zeros)])
+    idle = np.array([at in none and none[at][0] for at in active], dtype=bool)
     return Support(
         np.array(active, dtype=np.intp), idle, emptied, layout.terms[np.array(fed, dtype=bool)]
     )
+
+
+def _acting_sides(balances: Balances, active: list[int], zeros: dict[str, Formula]) -> list[int]:
+    """The sides on which the balances of the active variables depend, given some `zeros`."""
+    layout = balances.layout
+    inner = {layout.names[at]: balances.parts[at][0] for at in layout.sides}
+    for name, at in zip(balances.transforms, layout.passage.tolist(), strict=True):
+        inner[name] = balances.losses[at] + balances.losses[layout.system.sources.get(at, at)]
+    waiting, used = [part for at in active for part in balances.parts[at]], set[str]()
+    while waiting:
+        new = substitute(waiting.pop(), zeros).names - used
+        used |= new
+        waiting += [inner[name] for name in new if name in inner]
+    return [at for at in layout.sides.tolist() if layout.names[at] in used]
+
+
+def supplies_others(
+    balances: Balances, values: Floats, present: Collection[str], support: Support
+) -> bool:
+    """Whether an absent species or an emptied stage has an income, with its thresholds passed."""
+    layout = balances.layout
+    reader = _Reader(layout, balances, values, [*support.active, *layout.sides])
+    others = (
+        at
+        for at, owner in enumerate(layout.species)
+        if owner and (owner not in present or layout.names[at] in support.emptied)
+    )
+    return not all(_is_zero(reader.limit(balances.parts[at][0])) for at in others)
 
 
 def centre_of(
@@ -79,7 +112,7 @@ def centre_of(
         durations = (not outflow) + (position in layout.system.sources)
         reader.names[name] = float(means[position]) ** durations
     for at in active:
-        reader.alike(*map(reader.read, balances.parts[at]))
+        reader.alike(*map(reader.limit, balances.parts[at]))
     outputs = np.append(active[active >= layout.states], support.terms) - layout.states
     for position in set(layout.passage[outputs]):
         loss = reader.read(balances.losses[position], constants=False)
@@ -104,14 +137,27 @@ class _Reader:
             **{layout.names[at]: self.basis[k] for k, at in enumerate(active)},
         }
         self.wishes: list[Floats] = []
+        self._divided_by_zero = False
+
+    def limit(self, formula: Formula) -> Magnitude:
+        """A formula as it is compiled, with the limit of any removable 0/0 in absent species."""
+        self._divided_by_zero = False
+        found = self.read(formula)
+        return self.read(accurate(formula)) if self._divided_by_zero else found
 
     def read(self, formula: Formula, *, constants: bool = True) -> Magnitude:
         """Without `constants`, a sum's constant terms are passed over."""
         op = formula.op
-        if op in ("name", "number"):
-            return self.names[formula.value] if op == "name" else formula.value
+        if op == "name":
+            return self.names[formula.value]
+        if op == "number":
+            return 0.0 if formula.value == TINY.value else formula.value
+        if op == "near":
+            return self.read(formula.args[2], constants=constants)
         additive = op in ("+", "-")
         args = [self.read(arg, constants=constants or not additive) for arg in formula.args]
+        divisor = args[1] if op == "/" else args[0] if op == "^" else None
+        self._divided_by_zero |= divisor is not None and _is_zero(divisor)
         if (op == "*" and any(map(_is_zero, args))) or (op == "/" and _is_zero(args[0])):
             return 0.0
         varying = [arg for arg in args if not isinstance(arg, float)]

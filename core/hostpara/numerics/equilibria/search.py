@@ -64,15 +64,18 @@ def extend(balance: Balance, known: Found, starts: Found, iterations: int = 60) 
 
 def including(balance: Balance, solutions: Solutions, roots: Roots) -> Solutions:
     """Add the given roots that are this balance's, even where it is too steep to be polished."""
-    names = [balance.cases.layout.names[at] for at in balance.active]
-    own = [[x[name] for name in names] for x in roots if {n for n in x if x[n]} == set(names)]
-    if not own or not names:
+    names = balance.cases.layout.names
+    variables = np.reshape([[x.get(name, 0) for name in names] for x in roots], (-1, len(names)))
+    variables[:, np.setdiff1d(balance.cases.layout.sides, balance.active)] = 0
+    points = balance.points(variables)
+    own = np.isfinite(points).all(axis=1) & ~np.delete(variables, balance.active, 1).any(axis=1)
+    if not (own.any() and balance.size):
         return solutions
-    given = Found(np.log(own), np.zeros(len(own), dtype=np.intp))
+    given = Found(points[own], np.zeros(own.sum(), dtype=np.intp))
     polished, balanced = refine(balance, given)
     balanced &= np.abs(polished - given.points).max(axis=1) < _KNOWN
     given.points[balanced] = polished[balanced]
-    new = _unknown(given.where(balance.keeps_others_out(*given)), solutions.isolated, _KNOWN)
+    new = _unknown(given.where(balance.admits(*given)), solutions.isolated, _KNOWN)
     degenerate = np.append(solutions.degenerate, np.zeros(len(new.owner), dtype=bool))
     return solutions._replace(isolated=joined(solutions.isolated, new), degenerate=degenerate)
 
@@ -118,12 +121,14 @@ def between(found: Found) -> Found:
     return joined(*(Found(low + s * (high - low), found.owner[first]) for s in (0.25, 0.5, 0.75)))
 
 
-def classify(balance: Balance, found: Found, centres: Floats) -> Solutions:
+def classify(
+    balance: Balance, found: Found, centres: Floats, *, admitted: bool = True
+) -> Solutions:
     """Tell isolated solutions from continua, and drop the limits at a density of zero.
 
-    `centres` has a row for each case.
+    `centres` has a row for each case. Only solutions that are equilibria are `admitted`.
     """
-    found = found.where(balance.keeps_others_out(*found))
+    found = found.where(balance.admits(*found)) if admitted else found
     singular = _null_space(balance, found)[1] > 0 if balance.size else found.owner < 0
     suspects = found.where(singular)
     if not singular.any():

@@ -45,8 +45,12 @@ def split(formula: Formula, negative: Collection[str], signed: Collection[str]) 
         below = formula.args[1]
         if parts[1][1] == ZERO:
             return parts[0][0] / below, parts[0][1] / below
-        up, down = _product(*parts)
-        return up / below**2, down / below**2
+        if parts[1][0] == ZERO:
+            return parts[0][1] / parts[1][1], parts[0][0] / parts[1][1]
+        # One part of the divisor is always zero, so gain and loss do not come level at its pole.
+        size = combine("abs", below)
+        up, down = _product(parts[0], (size + below, size - below))
+        return up / (2 * below**2), down / (2 * below**2)
     # Any other value x is (r + x)/2 - (r - x)/2 with r = sqrt(x^2 + 1), which is smooth.
     radius = combine("sqrt", formula**2 + 1)
     return (radius + formula) / 2, (radius - formula) / 2

@@ -12,12 +12,14 @@ import numpy as np
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.arguments import of_model
 from hostpara.numerics.equilibria.census import Equilibrium
-from hostpara.numerics.equilibria.characteristic import Characteristic, linearise
+from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.counting import UNKNOWN
 from hostpara.numerics.equilibria.eigenvalues import eigenvalues
 from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.linearising import linearise
+from hostpara.numerics.equilibria.nearby import in_regime, variables_of
 from hostpara.numerics.equilibria.roots import Roots, rightmost, weight
-from hostpara.numerics.equilibria.stalling import stalled, stalled_at
+from hostpara.numerics.equilibria.sliding import true_roots
 from hostpara.numerics.transforms import Floats, Numbers
 
 Stability: TypeAlias = Literal["stable", "unstable", "neutral", "undetermined"]
@@ -58,7 +60,9 @@ class Spectrum:
             f"{name} invades" for name, rate in self.invasion.items() if rate > self.tolerance
         ]
         root = self.leading_within
-        if self.within == "unstable":
+        if root == math.inf:
+            causes.append("leaves its threshold")
+        elif self.within == "unstable":
             swings = root is not None and (root.imag > 0 or (self.discrete and root.real < 0))
             causes.append("oscillation" if swings else "saddle" if root is not None else "unclear")
         if self.stability == "neutral":
@@ -85,7 +89,8 @@ def spectrum(bound: BoundSystem, equilibrium: Equilibrium, count: int = 3) -> Sp
     invasion = dict.fromkeys(absent, -math.inf)
     every, resident = [], []
     for block in whole.blocks():
-        found = _block_roots(block, count, tolerance, discrete)
+        found = _block_roots(block, count + len(equilibrium.held), tolerance, discrete)
+        found = found._replace(roots=true_roots(found.roots, whole.rate[0], len(layout.sides)))
         every.append(found)
         members = {layout.species[at] for at in block.variables} - {None}
         if not members or not members.issubset(absent):
@@ -164,6 +169,6 @@ def _stability(parts: list[Roots], tolerance: float, discrete: bool) -> Stabilit
 def linearised_at(
     bound: BoundSystem, equilibrium: Equilibrium, *, whole: bool = False
 ) -> tuple[Cases, Characteristic]:
-    cases = Cases.of([stalled(bound, stalled_at(bound, equilibrium.values))])
-    variables = np.array([[equilibrium.values[name] for name in cases.layout.names]])
+    cases = Cases.of([in_regime(bound, equilibrium)])
+    variables = variables_of(cases, equilibrium)
     return cases, linearise(cases, variables, np.zeros(1, dtype=np.intp), whole=whole)

@@ -10,9 +10,11 @@ import itertools
 from collections.abc import Collection, Iterator, Mapping
 
 import attrs
+import numpy as np
 
 from hostpara.describe.formula import ZERO, evaluate, substitute, symbol
 from hostpara.describe.system import BoundSystem, State, System
+from hostpara.numerics.transforms import Floats, KernelStack
 
 
 def stalled(bound: BoundSystem, stages: Collection[str]) -> BoundSystem:
@@ -42,6 +44,28 @@ def stalled(bound: BoundSystem, stages: Collection[str]) -> BoundSystem:
     system = attrs.evolve(system, states=tuple(states), passages=tuple(passages), speeds=speeds)
     kernels = tuple(itertools.compress(bound.kernels, moving))
     return attrs.evolve(bound, system=system, kernels=kernels)
+
+
+def left_by_death(
+    kernels: KernelStack, loss: Floats, still: np.ndarray
+) -> tuple[KernelStack, Floats]:
+    """Kernels and losses that give the `still` passages the occupancy of such a state.
+
+    Part of the loss becomes an exponential duration. This serves many equilibria at once, of which
+    only some have stalled, but it leaves out the root of a stage that feeds back on nothing.
+    """
+    rate = np.where(still & (loss > 0), loss, np.inf).min(axis=1, keepdims=True)
+    swapped = still & np.isfinite(rate)
+    first = np.diff(kernels.passage, prepend=-1) > 0
+    components = np.array(np.broadcast_arrays(first, 0.0, 1.0, rate))
+    facts = np.array([1 / rate, 2 / rate**2, 6 / rate**3, -rate, 3 / rate])
+    exponential = attrs.evolve(
+        kernels,
+        components=np.where(swapped[:, kernels.passage], components, kernels.components),
+        facts=np.where(swapped, facts, kernels.facts),
+        table_index=np.where(swapped, -1, kernels.table_index),
+    )
+    return exponential, np.where(swapped, loss - rate, loss)
 
 
 def stalled_at(bound: BoundSystem, values: Mapping[str, float]) -> set[str]:

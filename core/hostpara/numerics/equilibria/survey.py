@@ -10,11 +10,13 @@ import numpy as np
 
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.equilibria.balance import Balance
-from hostpara.numerics.equilibria.characteristic import Characteristic, linearise
+from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.linearising import linearise
 from hostpara.numerics.equilibria.newton import Found, joined
 from hostpara.numerics.equilibria.search import Solutions, classify, extend, same_case, scatter
 from hostpara.numerics.equilibria.subcommunities import subsets
+from hostpara.numerics.equilibria.vanishing import has_switches
 from hostpara.numerics.equilibria.verdicts import VERDICTS, judge, real_test
 from hostpara.numerics.transforms import Floats, Indices
 
@@ -38,9 +40,9 @@ def survey(cases: Cases, stride: int, *, generic: bool = False) -> Iterator[Surv
     A full search is also made wherever a smaller community gains or loses an equilibrium or an
     invader, since that is where a branch enters through the boundary. What can be missed is a
     closed loop of equilibria that lies wholly between two full searches. With `generic`, cases
-    in which an input happens to be zero are passed over.
+    in which a constant happens to be zero are passed over.
     """
-    patterns, group = np.unique(cases.values == 0, axis=0, return_inverse=True)
+    patterns, group = np.unique(cases.zeros, axis=0, return_inverse=True)
     for pattern in [np.argmin(patterns.sum(axis=1))] if generic else range(len(patterns)):
         chain = np.flatnonzero(group == pattern)
         changes: dict[tuple[str, ...], np.ndarray] = {}
@@ -87,21 +89,20 @@ def _solve(balance: Balance, chain: Indices, stride: int, eventful: np.ndarray) 
     starts = scatter(
         balance, anchors, centres[anchors], _STARTS_PER_SPECIES * max(len(balance.present), 1)
     )
-    rough = classify(balance, extend(balance, starts.where(starts.owner < 0), starts, 40), centres)
-    known = _thinned(rough)
+    known = _thinned(balance, extend(balance, starts.where(starts.owner < 0), starts, 40), centres)
     gap = stride // 2
     while gap:
         targets = position[gap :: 2 * gap]
         sources = np.append(targets - gap, np.minimum(targets + gap, position[-1]))
         starts = _carried(known, chain[sources], chain[np.tile(targets, 2)])
-        known = _thinned(
-            classify(balance, extend(balance, known, starts, _NEIGHBOUR_STEPS), centres)
-        )
+        known = _thinned(balance, extend(balance, known, starts, _NEIGHBOUR_STEPS), centres)
         gap //= 2
     return classify(balance, _spread(balance, known, chain, centres), centres)
 
 
-def _thinned(solutions: Solutions) -> Found:
+def _thinned(balance: Balance, found: Found, centres: Floats) -> Found:
+    """The solutions worth carrying on. A threshold may keep others out at only a few cases."""
+    solutions = classify(balance, found, centres, admitted=not has_switches(balance.balances))
     return joined(solutions.isolated, solutions.continua)
 
 
@@ -115,7 +116,7 @@ def _spread(balance: Balance, known: Found, chain: Indices, centres: Floats) -> 
         if not offered.any():
             break
         starts = _carried(known, sources[offered], targets[offered])
-        known = _thinned(classify(balance, extend(balance, known, starts, 25), centres))
+        known = _thinned(balance, extend(balance, known, starts, 25), centres)
         before, counts = counts, np.bincount(known.owner, minlength=len(centres))
         grown = counts > before
     return known
@@ -151,7 +152,7 @@ def stable_communities(bounds: Sequence[BoundSystem]) -> list[Outcome]:
     discrete = bounds[0].system.discrete
     stable: list[list[tuple[str, ...]]] = [[] for _ in bounds]
     decided = np.ones(len(bounds), dtype=bool)
-    for balance, _, found, whole in survey(Cases.of(bounds), 16):
+    for balance, _, found, whole in survey(Cases.at_rest(bounds), 16):
         verdicts = VERDICTS[judge(whole, whole.blocks(), discrete)]
         for case in found.owner[verdicts == "stable"]:
             stable[case].append(balance.members)

@@ -13,10 +13,11 @@ import numpy as np
 
 from hostpara.describe.system import BoundSystem, System
 from hostpara.numerics.equilibria import Equilibrium
-from hostpara.numerics.equilibria.characteristic import Characteristic, linearise
+from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.layout import Cases
+from hostpara.numerics.equilibria.linearising import linearise
+from hostpara.numerics.equilibria.nearby import in_regime, variables_of
 from hostpara.numerics.equilibria.spectra import NEUTRAL
-from hostpara.numerics.equilibria.stalling import stalled, stalled_at
 from hostpara.numerics.invasion.exponents import Growth
 from hostpara.numerics.invasion.invader import Invader
 from hostpara.numerics.transforms import Floats, Indices
@@ -32,13 +33,12 @@ def growth_at_rest(
     """Each invader's growth rate. Those with the same equations are solved together."""
     groups: dict[System, dict[int, BoundSystem]] = {}
     for at, invader in enumerate(invaders):
-        joined = invader.joined_to(bound)
-        joined = stalled(joined, stalled_at(joined, equilibrium.values))
+        joined = in_regime(invader.joined_to(bound), equilibrium)
         groups.setdefault(joined.system, {})[at] = joined
     found: dict[int, Growth] = {}
     for group in groups.values():
         cases = Cases.of(list(group.values()))
-        state = [equilibrium.values.get(name, 0.0) for name in cases.layout.names]
+        state = variables_of(cases, equilibrium)
         whole = linearise(cases, np.tile(state, (len(cases), 1)), np.arange(len(cases)))
         rare = np.isin(cases.layout.stages, invaders[next(iter(group))].names)
         rates, unreached = np.full((2, len(cases)), -math.inf)

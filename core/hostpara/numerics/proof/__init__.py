@@ -7,5 +7,6 @@ equations and their slopes, and `interval_newton` shrinks a box or shows that it
 """
 
 from hostpara.numerics.proof.completeness import Proof, prove_equilibria
+from hostpara.numerics.proof.listing import Listing, list_equilibria
 
-__all__ = ["Proof", "prove_equilibria"]
+__all__ = ["Listing", "Proof", "list_equilibria", "prove_equilibria"]

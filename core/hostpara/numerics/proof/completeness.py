@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -11,9 +12,17 @@ import numpy as np
 
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.arguments import of_model
-from hostpara.numerics.equilibria.census import Census, Equilibrium, census_with, find_equilibria
+from hostpara.numerics.equilibria.census import (
+    Census,
+    Equilibrium,
+    census_with,
+    find_equilibria,
+    searched,
+)
+from hostpara.numerics.equilibria.nearby import values_of
+from hostpara.numerics.equilibria.search import Roots
+from hostpara.numerics.equilibria.sides import SIDES, with_sides
 from hostpara.numerics.equilibria.stalling import possible_stalls, stalled
-from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.proof.branch_and_prune import REGION, Cover, Ranges
 from hostpara.numerics.proof.elimination import reduce
 from hostpara.numerics.proof.faces import Face, Faces
@@ -65,14 +74,27 @@ def prove_equilibria(bound: BoundSystem, boxes: int | None = None) -> Proof:
     The work is limited to about so many `boxes`, by default 100,000 for each sub-community and a
     million at most, so the answer is the same on a slow machine.
     """
-    allowed = min(_BOXES << len(bound.system.species), _MOST_BOXES) if boxes is None else boxes
-    return prove(bound, find_equilibria(bound), allowed)
+    return prove(bound, find_equilibria(bound), most_boxes(bound) if boxes is None else boxes)
+
+
+def most_boxes(bound: BoundSystem) -> int:
+    """The work that a proof is allowed when it is asked for."""
+    return min(_BOXES << len(bound.system.species), _MOST_BOXES)
 
 
 @np.errstate(all="ignore")
-def prove(bound: BoundSystem, census: Census, boxes: int) -> Proof:
-    """Take the smallest sub-communities first. Each but the last may use half of the work left."""
-    wanted, prover = subsets(bound), _Prover(bound)
+def prove(
+    bound: BoundSystem,
+    census: Census,
+    boxes: int,
+    only: Sequence[str] | None = None,
+    known: Roots = (),
+) -> Proof:
+    """Take the smallest sub-communities first. Each but the last may use half of the work left.
+
+    The census is of them all or of `only` one, and was joined by the `known` roots.
+    """
+    wanted, prover = searched(bound, only), _Prover(bound)
     findings = {}
     with progress("Proving", len(wanted)) as advance:
         for present in wanted:
@@ -81,8 +103,9 @@ def prove(bound: BoundSystem, census: Census, boxes: int) -> Proof:
             advance(1)
     missed = [root for at, found in findings.items() for root in found.compare(census, at)[0]]
     if missed:
-        census = census_with(bound, None, [_middle(root) for root in missed])
+        census = census_with(bound, only, [*known, *map(_middle, missed)])
     obstacles, left_open = {}, {}
+    sides = {state.name for state in with_sides(bound).system.states if state.species == SIDES}
     for present, found in findings.items():
         unlisted, unconfirmed = found.compare(census, present)
         if unconfirmed:
@@ -90,7 +113,9 @@ def prove(bound: BoundSystem, census: Census, boxes: int) -> Proof:
         for root in unlisted:
             found.stop("the equations have a root that the search does not accept", root)
         if found.obstacle:
-            obstacles[present], left_open[present] = found.obstacle, _hull(found.undecided)
+            ranges = _hull(found.undecided)
+            obstacles[present] = found.obstacle
+            left_open[present] = {name: ranges[name] for name in ranges if name not in sides}
     return Proof(census, REGION, obstacles, left_open, prover.spent)
 
 
@@ -129,7 +154,8 @@ class _Prover:
 
     def __init__(self, bound: BoundSystem) -> None:
         self.spent, self._limit = 0, 0
-        self._bound, self._algebra = bound, Algebra()
+        self._bound, self._algebra = with_sides(bound), Algebra()
+        self._values = functools.partial(values_of, bound)
         self._by_stall: dict[frozenset[str], Faces] = {}
 
     def examine(self, present: tuple[str, ...], census: Census, limit: int) -> _Findings:
@@ -137,7 +163,7 @@ class _Prover:
         if any(line.present == present for line in census.continua):
             found.stop(_NOT_ISOLATED, {})
             return found
-        listed = [e.values for e in census.equilibria if e.present == present]
+        listed = [self._values(e) for e in census.equilibria if e.present == present]
         try:
             for face in self._faces(present):
                 self._cover(face, listed, found)
@@ -184,8 +210,8 @@ class _Prover:
 
 def _distance(root: Ranges, values: Mapping[str, float]) -> float:
     """The most by which the logarithm of a value can differ from the root's."""
-    logs: dict[str, Any] = {name: np.log(values[name]) for name in root}
-    gaps = [abs(end - logs[name]) for name in root for end in root[name] if end != logs[name]]
+    logs: dict[str, Any] = {name: np.log(values[name]) for name in root if name in values}
+    gaps = [abs(end - logs[name]) for name in logs for end in root[name] if end != logs[name]]
     return float(np.nan_to_num(np.max(gaps, initial=0), nan=math.inf))
 
 

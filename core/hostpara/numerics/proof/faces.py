@@ -1,7 +1,8 @@
 """The faces of the state space on which a sub-community could rest, and the equations on each.
 
 A face says which variables are zero and which stages stand still. All faces are considered, so
-the proof does not rely on the search's reading of who can be absent.
+the proof does not rely on the search's reading of who can be absent. The side of a threshold is
+one more positive variable on every face.
 """
 
 from __future__ import annotations
@@ -44,6 +45,7 @@ class Faces:
         self._inputs = dict(zip(bound.system.inputs, bound.values.tolist(), strict=True))
         self._place = {name: at for at, name in enumerate(layout.names)}
         self._owner = {n: s for n, s in zip(layout.names, layout.species, strict=True) if s}
+        self._sides = [layout.names[at] for at in layout.sides]
         self._value = functools.cache(self._translate)
         self._balance = functools.cache(self._net_gain)
         self._needs = functools.cache(self._variables_in)
@@ -87,7 +89,7 @@ class Faces:
                 return None
             elif isinstance(excess := algebra.operate("max", (), pace), tuple) and excess:
                 face.vanishing.append(excess)
-        for name in self._owner:
+        for name in (*self._owner, *self._sides):
             net = self._balance(name, zeros & self._needs(name))
             if name in zeros:  # an income of 0/0 is left to the search, which takes its limit
                 face.vanishing.extend([net] if net and not isinstance(net, float) else [])
@@ -107,7 +109,7 @@ class Faces:
             chain = self._chain(int(layout.passage[at - layout.states]))
             formulas = (f[k] for k in chain for f in (layout.inflows, layout.losses, layout.paces))
             names = frozenset().union(*(formula.names for formula in formulas))
-        terms = (self._needs(n) for n in names if n in self._place and n not in self._owner)
+        terms = (self._needs(layout.names[k]) for k in layout.terms if layout.names[k] in names)
         return frozenset((names | {name}) & self._owner.keys()).union(*terms)
 
     def _chain(self, passage: int) -> list[int]:
@@ -169,9 +171,8 @@ class Faces:
         """A formula on a face. With `limits`, a removable 0/0 has its limit."""
         op, name = formula.op, formula.value
         if op == "name" and name in self._place:
-            return (
-                self._variable(name, zeros) if name in self._owner else self._at_rest(name, zeros)
-            )
+            is_term = self._layout.species[self._place[name]] is None
+            return self._at_rest(name, zeros) if is_term else self._variable(name, zeros)
         if not formula.args:
             return number(self._inputs[name] if op == "name" else name)
         if op == "near":

@@ -21,6 +21,7 @@ from hostpara.numerics.integrator.engine import (
 )
 from hostpara.numerics.integrator.entry_points import LOAD, SETTLE, flow
 from hostpara.numerics.integrator.radau import NODES
+from hostpara.numerics.simulation.held_history import settle_on_thresholds
 
 HistoryFunction: TypeAlias = Callable[[float], Mapping[str, float]]
 
@@ -46,7 +47,13 @@ def stand(engine: Engine, system: System, densities: Mapping[str, float] | None)
     given = np.array(
         [known.get(p.name, 0 if p.adult else math.nan) for p in system.passages], float
     )
-    status = flow(engine, np.empty(0), np.empty((0, 0, 0)), given, levels, SETTLE)
+
+    def settle() -> int:
+        return flow(engine, np.empty(0), np.empty((0, 0, 0)), given, levels.copy(), SETTLE)
+
+    status = settle()
+    if status == Status.STALLED and settle_on_thresholds(engine, settle):
+        return
     if status != Status.ARRIVED:
         causes = {
             Status.UNBOUNDED: "a stage neither develops nor dies, so it would be infinite",
