@@ -45,15 +45,20 @@ class LongRun:
     the forcing is needed only where the formulas do not show it. `season` is the time after which
     everything repeats, or None, and `triggered` says whether events at thresholds go on for ever.
     The species `released`, also by events, and `immigrating` are never absent. `notes` say what was
-    left out.
+    left out. An inner loop can save the time to `prove` the list of equilibria complete.
     """
 
     def __init__(
-        self, model: AnyModel, *, period: float | None = None, releases: bool = False
+        self,
+        model: AnyModel,
+        *,
+        period: float | None = None,
+        releases: bool = False,
+        prove: bool = True,
     ) -> None:
         stated = bound_of(model)
         bound = repeating(stated, releases)
-        self._search = AttractorSearch(bound, season_of(bound, period))
+        self._search = AttractorSearch(bound, season_of(bound, period), prove=prove)
         self.season = self._search.season
         self.triggered, self.released = bool(triggers(bound)), released_species(bound)
         stopped = tuple(attrs.evolve(event, count=0) for event in bound.events)

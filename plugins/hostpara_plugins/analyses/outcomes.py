@@ -194,7 +194,7 @@ def _attractors(
 ) -> tuple[str, str]:
     """The attractors of each sub-community that no absent species can invade."""
     try:
-        search = numerics.LongRun(family(*values), period=period, releases=releases)
+        search = numerics.LongRun(family(*values), period=period, releases=releases, prove=False)
     except hp.InputError as error:
         return _UNDECIDED, str(error)
     everywhere, labels = search.everywhere(), []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -16,6 +16,7 @@ from hostpara.numerics.attractors.firings import Returns, returns_after, returns
 from hostpara.numerics.attractors.recurrence import drift_of, guesses, turns_of
 from hostpara.numerics.attractors.stretches import Stretch, distances, levels_of, stretches
 from hostpara.numerics.equilibria import Equilibrium, spectrum
+from hostpara.numerics.equilibria.nearby import polished
 from hostpara.numerics.orbits import Cycle, multipliers
 from hostpara.numerics.orbits.newton import resolve, shortest
 from hostpara.numerics.thresholds import holds, on_threshold, triggers
@@ -50,6 +51,8 @@ class LimitSets:
     season: float | None
     findings: Findings
     neutral: bool = False
+    #: Equilibria at which runs have settled, although the findings lack them.
+    unlisted: list[Equilibrium] = attrs.Factory(list)
     _laps: list[Floats] = attrs.Factory(list)  # of equilibria and seasonal cycles
     _orbits: list[Cycle] = attrs.Factory(list)  # attracting cycles, or sketches of them
     _irregular: list[Stretch] = attrs.Factory(list)
@@ -121,18 +124,43 @@ class LimitSets:
                 return stretch
             if self._closes_in(stretch, _NEAR) or self._repeats(stretch):
                 return stretch
+            if self.season is None and not self.neutral and _is_at_rest(stretch):
+                rest = self._equilibrium_at(stretch)
+                if rest is None:  # it moves very slowly, or rests where Newton's method fails
+                    continue
+                if rest not in self.findings.unstable and before and _is_at_rest(before):
+                    self.unlisted += [] if rest in self.findings.equilibria else [rest]
+                    self.add_equilibrium(rest)
+                    return stretch
             returns = returns_after(stretch) if self.season is None else None
             if returns and self._fires_in_a_cycle(stretch, returns):
                 return stretch
             if before and stretch.present and self._recurs(stretch, before, returns):
                 return stretch
             before = stretch
-        if not self._closes_in(stretch, 10 * _NEAR):
+        if self.season is None and _is_at_rest(stretch):
+            ends = (f"{stage} = {row[-1]:.6g}" for stage, row in stretch.path.series.items())
+            self.findings.note(
+                f"A run with {label} present settles at {', '.join(ends)}, which could not be "
+                "confirmed as a stable equilibrium. It is not listed."
+            )
+        elif not self._closes_in(stretch, 10 * _NEAR):
             self.findings.note(
                 f"A run with {label} present had not reached a known end after "
                 f"{stretch.simulation.time:.3g} units of time, so an attractor may be missing."
             )
         return stretch
+
+    def _equilibrium_at(self, stretch: Stretch) -> Equilibrium | None:
+        """The equilibrium at which a run rests: a known one, or else one by Newton's method."""
+        state = {stage: float(row[-1]) for stage, row in stretch.path.series.items()}
+
+        def is_there(rest: Equilibrium) -> bool:
+            gaps = {stage: abs(rest.state[stage] - size) for stage, size in state.items()}
+            return _is_small(stretch, gaps)
+
+        known = next(filter(is_there, self.findings.equilibria), None)
+        return known or next(filter(is_there, polished(self.bound, stretch.present, state)), None)
 
     def _add(self, **how: Any) -> None:
         found = Attractor(self.bound, self.findings.present, season=self.season, **how)
@@ -254,3 +282,15 @@ def _approaches(laps: Floats, cycle: Floats, near: float) -> bool:
     """Whether a run's laps have reached those of a cycle, or are `near` them and closing in."""
     third, last = distances(laps, cycle)
     return last < _SAME or last < min(near, 0.99 * third)
+
+
+def _is_at_rest(stretch: Stretch) -> bool:
+    """Whether no event has fired and no stage has changed."""
+    swings = {stage: np.ptp(row) for stage, row in stretch.path.series.items()}
+    return bool(stretch.present) and not stretch.path.events and _is_small(stretch, swings)
+
+
+def _is_small(stretch: Stretch, changes: Mapping[str, float]) -> bool:
+    """Whether changes in the stages are negligible beside their species' totals."""
+    levels = levels_of(stretch.simulation.bound, stretch.present, changes)
+    return bool((levels < stretch.signal[-1] + math.log(_SAME)).all())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Collection
 
 import attrs
@@ -14,10 +15,13 @@ from hostpara.numerics.attractors import starts
 from hostpara.numerics.attractors.attractor import Attractor, Findings
 from hostpara.numerics.attractors.limit_sets import LimitSets
 from hostpara.numerics.attractors.stretches import levels_of, stretches
-from hostpara.numerics.equilibria import Equilibrium, find_equilibria, never_absent, spectrum
+from hostpara.numerics.equilibria import Equilibrium, never_absent, spectrum
+from hostpara.numerics.equilibria.nearby import values_of
+from hostpara.numerics.equilibria.search import Roots
 from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.forcing import averaged, unforced
 from hostpara.numerics.orbits import cycle_near
+from hostpara.numerics.proof.listing import listing_with
 from hostpara.numerics.thresholds import triggers
 from hostpara.results.progress import progress, watching
 
@@ -34,12 +38,19 @@ class AttractorSearch:
     Unforced, the attractors are the stable equilibria, the stable cycles around unstable ones, and
     the ends of runs from beside those and from far off. Under forcing the runs start around the
     equilibria for average conditions, on several dates. Runs also start just short of each event's
-    threshold. An attractor with a small basin can be missed.
+    threshold. An attractor with a small basin can be missed. Without `prove`, the list of
+    equilibria is that of the search alone.
     """
 
     def __init__(
-        self, bound: BoundSystem, season: float | None = None, rtol: float = _RTOL
+        self,
+        bound: BoundSystem,
+        season: float | None = None,
+        rtol: float = _RTOL,
+        *,
+        prove: bool = True,
     ) -> None:
+        self._prove = None if prove and season is None else False
         self.bound, self.season, self._rtol = unforced(bound) or bound, season, rtol
         still = attrs.evolve(self.bound.system, events=())
         self._average = averaged(attrs.evolve(self.bound, system=still, releases=(), events=()))
@@ -83,7 +94,8 @@ class AttractorSearch:
         others = set(by).difference(attractor.present)
         return any(attractor.invasion[name].sign > 0 for name in others)
 
-    def _search(self, present: tuple[str, ...]) -> Findings:
+    def _search(self, present: tuple[str, ...], known: Roots = ()) -> Findings:
+        """If runs settle at equilibria that are not listed, it begins again with those `known`."""
         from hostpara.numerics.simulation import time_scale
 
         bound, findings = self.bound, Findings(present)
@@ -91,7 +103,7 @@ class AttractorSearch:
         if never_absent(bound, (*present, *released)) != present:
             return Findings(present, closed=False)
         ends = LimitSets(bound, self.season, findings)
-        census = find_equilibria(self._average, present)
+        census = listing_with(self._average, present, known, self._prove)
         rests, scale = [*census.equilibria, *census.continua], time_scale(bound)
         near: list[starts.Start] = []
         if self.season is None:
@@ -114,6 +126,12 @@ class AttractorSearch:
         if self.season and present and (len(rests) > 1 or not findings.attractors):
             for start in (s for rest in rests for s in starts.through_the_year(bound, rest)):
                 self._run(ends, start, _FIRST_STRETCH * scale)
+        if ends.unlisted and not known:
+            findings = self._search(present, [values_of(bound, rest) for rest in ends.unlisted])
+            findings.note(
+                f"Runs with {community_label(present)} present settled at an equilibrium that the "
+                "search had missed. Other analyses lack it, and so their labels may differ."
+            )
         return findings
 
     def _from_equilibria(
@@ -132,7 +150,7 @@ class AttractorSearch:
                 findings.note(f"The stability of {equilibrium.label} is undetermined.")
             else:
                 findings.unstable.append(equilibrium)
-            if (root := found.leading_within) is not None:
+            if (root := found.leading_within) is not None and math.isfinite(root.real):
                 findings.tried.append(root)
                 if cycle := cycle_near(self.bound, equilibrium, root):
                     ends.add_cycle(cycle)

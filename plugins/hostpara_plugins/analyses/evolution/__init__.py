@@ -55,7 +55,10 @@ class Evolution(long_run.NeedsRepeatingRates):
         )
 
         def search(value: float) -> numerics.LongRun:
-            return numerics.LongRun(at(value), period=options.period, releases=options.releases)
+            prove = value == starts[0]  # once, as residents are followed from there
+            return numerics.LongRun(
+                at(value), period=options.period, releases=options.releases, prove=prove
+            )
 
         starts = [values[len(values) // 2], trait.low, trait.high]
         with hp.progress("Following the residents", len(values)) as advance:
