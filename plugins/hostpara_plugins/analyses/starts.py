@@ -20,6 +20,10 @@ _FROZEN = (
     "juveniles of an endless winter. For those of an average day use history=average, and for "
     "none, history=empty."
 )
+_NOT_AT_REST = (
+    "The model's own history is empty, so the run has only the adults of that equilibrium. "
+    "For its juveniles too, use history=constant."
+)
 _AVERAGE = "The juveniles at the start are those of average conditions. Change that with history."
 
 
@@ -66,6 +70,8 @@ def chosen(model: hp.Model, options: StartOptions) -> tuple[dict[str, float], An
     if seasonal and not history and not (options.initial and _can_have_stood(model, start)):
         return start, "average", [*notes, _AVERAGE]
     history = history or "constant"
+    if isinstance(options.start, str) and history == "empty" and not options.history:
+        notes += [_NOT_AT_REST] if model.system.delayed else []
     return start, history, notes + [_FROZEN] * (seasonal and history == "constant")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -139,7 +140,7 @@ class LimitSets:
                 return stretch
             before = stretch
         if self.season is None and _is_at_rest(stretch):
-            ends = (f"{stage} = {row[-1]:.6g}" for stage, row in stretch.path.series.items())
+            ends = (f"{stage} = {size:.6g}" for stage, size in _end_of(stretch).items())
             self.findings.note(
                 f"A run with {label} present settles at {', '.join(ends)}, which could not be "
                 "confirmed as a stable equilibrium. It is not listed."
@@ -151,16 +152,21 @@ class LimitSets:
             )
         return stretch
 
+    def chatters(self, stretch: Stretch) -> bool:
+        """Whether a run ends beside a stable equilibrium on a threshold.
+
+        It may cross the threshold ever more often on its way there, until no step is short enough.
+        """
+        rests = filter(None, (found.equilibrium for found in self.findings.attractors))
+        sampled = len(stretch.path.time) > 0
+        return sampled and any(rest.held and _ends_near(stretch, rest, _NEAR) for rest in rests)
+
     def _equilibrium_at(self, stretch: Stretch) -> Equilibrium | None:
         """The equilibrium at which a run rests: a known one, or else one by Newton's method."""
-        state = {stage: float(row[-1]) for stage, row in stretch.path.series.items()}
-
-        def is_there(rest: Equilibrium) -> bool:
-            gaps = {stage: abs(rest.state[stage] - size) for stage, size in state.items()}
-            return _is_small(stretch, gaps)
-
-        known = next(filter(is_there, self.findings.equilibria), None)
-        return known or next(filter(is_there, polished(self.bound, stretch.present, state)), None)
+        there = functools.partial(_ends_near, stretch, tolerance=_SAME)
+        if known := next(filter(there, self.findings.equilibria), None):
+            return known
+        return next(filter(there, polished(self.bound, stretch.present, _end_of(stretch))), None)
 
     def _add(self, **how: Any) -> None:
         found = Attractor(self.bound, self.findings.present, season=self.season, **how)
@@ -284,13 +290,23 @@ def _approaches(laps: Floats, cycle: Floats, near: float) -> bool:
     return last < _SAME or last < min(near, 0.99 * third)
 
 
+def _end_of(stretch: Stretch) -> dict[str, float]:
+    return {stage: float(row[-1]) for stage, row in stretch.path.series.items()}
+
+
 def _is_at_rest(stretch: Stretch) -> bool:
     """Whether no event has fired and no stage has changed."""
     swings = {stage: np.ptp(row) for stage, row in stretch.path.series.items()}
-    return bool(stretch.present) and not stretch.path.events and _is_small(stretch, swings)
+    return bool(stretch.present) and not stretch.path.events and _is_small(stretch, swings, _SAME)
 
 
-def _is_small(stretch: Stretch, changes: Mapping[str, float]) -> bool:
-    """Whether changes in the stages are negligible beside their species' totals."""
-    levels = levels_of(stretch.simulation.bound, stretch.present, changes)
-    return bool((levels < stretch.signal[-1] + math.log(_SAME)).all())
+def _ends_near(stretch: Stretch, rest: Equilibrium, tolerance: float) -> bool:
+    gaps = {stage: abs(size - rest.state[stage]) for stage, size in _end_of(stretch).items()}
+    return _is_small(stretch, gaps, tolerance)
+
+
+def _is_small(stretch: Stretch, changes: Mapping[str, float], tolerance: float) -> bool:
+    """Whether changes in the stages are below that share of their species' totals at the end."""
+    bound, present = stretch.simulation.bound, stretch.present
+    change, total = (levels_of(bound, present, sizes) for sizes in (changes, _end_of(stretch)))
+    return bool((change < total + math.log(tolerance)).all())

@@ -21,6 +21,7 @@ from hostpara.numerics.continuation.path import Path
 from hostpara.numerics.continuation.switching import branches_through, invaded_branch, is_vertical
 from hostpara.numerics.equilibria.survey import every_balance, survey
 from hostpara.numerics.equilibria.verdicts import VERDICTS, judge
+from hostpara.numerics.proof import Proof
 from hostpara.numerics.proof.listing import gaps, list_equilibria
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
@@ -110,12 +111,23 @@ def follow_branches(family: Family, low: float, high: float) -> Diagram:
                         key = tuple(name for name in family.system.species if name in larger)
                         variables = balance.variables(point[None, :-1])
                         entries.setdefault(key, []).append((variables, point[-1]))
-    # No list can be proved exactly at a bifurcation, and that says nothing of other branches.
-    offsets = np.abs(axes[0].position([point.value for point in points]) - examined)
-    if listed.proof is not None and not (offsets < AT_KINK).any():
-        place = space.describe(np.array([examined]))
-        notes += [f"A branch may be missing at {place}. {gap}" for gap in gaps(listed.proof)]
+    if listed.proof is not None:
+        notes += _left_open(listed.proof, space, examined, points)
     return Diagram(tuple(branches), merged(points, high - low), tuple(dict.fromkeys(notes)))
+
+
+def _left_open(
+    proof: Proof, space: ParameterSpace, position: float, points: list[Bifurcation]
+) -> list[str]:
+    """Notes on places where the proof at one position suspects an equilibrium.
+
+    Failing at a bifurcation, or for want of work, it says nothing about other branches.
+    """
+    offsets = np.abs(space.axes[0].position([point.value for point in points]) - position)
+    if proof.exhausted or (offsets < AT_KINK).any():
+        return []
+    place = space.describe(np.array([position]))
+    return [f"A branch may be missing at {place}. {gap}" for gap in gaps(proof)]
 
 
 def _describe(path: Path, scanned: Scan, steady: EquilibriumSystem, notes: list[str]) -> Branch:

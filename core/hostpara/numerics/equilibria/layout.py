@@ -249,17 +249,18 @@ class Cases:
     layout: Layout
     values: Floats
     kernels: KernelStack
+    stated: System  # the system without sides
 
     @classmethod
     def of(cls, bounds: Sequence[BoundSystem]) -> Cases:
         values = np.array([bound.values for bound in bounds])
         kernels = KernelStack.of([bound.kernels for bound in bounds])
-        return cls(layout_of(bounds[0].system), values, kernels)
+        return cls(layout_of(bounds[0].system), values, kernels, bounds[0].system)
 
     @classmethod
     def at_rest(cls, bounds: Sequence[BoundSystem]) -> Cases:
         """The cases whose equilibria are sought, which may lie on thresholds."""
-        return cls.of([with_sides(bounds[0]), *bounds[1:]])
+        return attrs.evolve(cls.of(bounds), layout=layout_of(with_sides(bounds[0]).system))
 
     def __len__(self) -> int:
         return len(self.values)

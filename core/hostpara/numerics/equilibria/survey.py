@@ -64,7 +64,7 @@ def every_balance(cases: Cases, like: int) -> Iterator[Balance]:
     """The balances of all sub-communities, each after those that lie on its boundary."""
     # A rate that is never negative can vanish only at an end of a parameter's range.
     ends = np.union1d(cases.values.argmin(axis=0), cases.values.argmax(axis=0))
-    still = attrs.evolve(cases.layout.system, events=())
+    still = attrs.evolve(cases.stated, events=())
     for subset in subsets(*(BoundSystem(still, cases.values[at], ()) for at in {like, *ends})):
         yield from Balance.each(cases, subset, like)
 
