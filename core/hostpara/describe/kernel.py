@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hostpara.describe.mixture import Mixture
-from hostpara.describe.tabulated import Tabulated, tabulate
+from hostpara.describe.tabulated import Tabulated
+from hostpara.describe.tabulating import tabulate
 from hostpara.errors import InputError
 
 
@@ -24,7 +25,7 @@ class DelayKernel(Protocol):
 
     @property
     def mean(self) -> float:
-        """The mean duration."""
+        """The mean duration. It and the variance may be infinite."""
 
     @property
     def variance(self) -> float:
@@ -56,11 +57,13 @@ class Kernel:
     # Unlike a property, a cached property gives way to a subclass's field of the same name.
     @functools.cached_property
     def mean(self) -> float:
-        return self.realisation().moment(1)
+        form = self.realisation()
+        return form.moment(1) if form.finite_moments >= 1 else math.inf
 
     @functools.cached_property
     def variance(self) -> float:
-        return self.realisation().variance
+        form = self.realisation()
+        return form.variance if form.finite_moments >= 2 else math.inf
 
     @property
     def abscissa(self) -> float:
@@ -149,7 +152,7 @@ def statistic(name: str, kernel: DelayKernel, at: float) -> float:
         from scipy.special import gammaincinv
 
         return float(form.shifts[0] + np.nan_to_num(gammaincinv(form.shapes, at) / form.rates)[0])
-    low, high = 0.0, kernel.mean / (1 - at)  # Markov's inequality
+    low, high = 0.0, form.moment(1) / (1 - at)  # Markov's inequality
     # Sixteen-fold sections reach the last bit, which matters at an atom: cdf must count it.
     for _ in range(40):
         trials = np.linspace(low, high, 17)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -28,6 +28,8 @@ class Mixture:
     shapes: NDArray[np.float64] = attrs.field(converter=_vector)
     rates: NDArray[np.float64] = attrs.field(converter=_vector)
 
+    finite_moments: ClassVar[float] = math.inf
+
     @classmethod
     def atoms(cls, times: ArrayLike, weights: ArrayLike) -> Mixture:
         """Durations that take only the given values."""
@@ -44,6 +46,11 @@ class Mixture:
     def reach(self) -> float:
         """`laplace` can be trusted where the real part of `s` exceeds this."""
         return self.abscissa
+
+    @property
+    def typical(self) -> float:
+        """A duration that sets the scale of time: here, the mean."""
+        return self.moment(1)
 
     @property
     def variance(self) -> float:

@@ -28,6 +28,8 @@ Indices = NDArray[np.intp]
 _GAMMA_SERIES = 1e-4
 _SLOPE_SERIES = 1e-5
 _TABLE_SERIES = 1e-3
+_FEW = 0.03  # the share of durations that a kernel's span may leave out
+_FAINT_RIPPLE = 0.1  # of a transform; an exponential's tail gives this beyond the same share
 _NOTHING = Mixture.atoms(0.0, 1.0)
 
 
@@ -223,12 +225,21 @@ def _variation(table: Tabulated) -> Floats:
 def _facts(kernel: Mixture | Tabulated) -> tuple[float, ...]:
     if isinstance(kernel, Tabulated):
         m1, m2, m3 = map(kernel.moment, (1, 2, 3))
-        nodes, masses = kernel.quadrature
-        span = nodes.flat[np.searchsorted(np.cumsum(masses), 0.97)]
-        return m1, m2, m3, kernel.reach, float(span)
+        return m1, m2, m3, kernel.reach, _span(kernel)
     m1, m2, m3 = np.array(moments(kernel.shifts, kernel.shapes, kernel.rates)) @ kernel.weights
     spans = kernel.shifts + (kernel.shapes + 2 * np.sqrt(kernel.shapes)) / kernel.rates
     return m1, m2, m3, kernel.reach, float(spans.max())
+
+
+def _span(table: Tabulated) -> float:
+    """A duration that few exceed, but for a smooth heavy tail, which gives no ripples.
+
+    By parts, the durations beyond x add at most V/ω to the transform, if V is the density's
+    variation there. When they have turned through one radian that is x V.
+    """
+    median, most = map(table.rough_quantile, (0.5, 1 - _FEW))
+    ripples = table.edges[1:] * np.cumsum(_variation(table)[::-1])[::-1]
+    return float(min(most, table.edges[1:][ripples > _FAINT_RIPPLE].max(initial=median)))
 
 
 def _padded(mixtures: Sequence[Mixture]) -> Floats:

@@ -28,6 +28,13 @@ class Lognormal(hp.DensityKernel):
         height = np.exp(-(distance**2) / (2 * variance))
         return height / (duration * math.sqrt(2 * math.pi * variance))
 
+    def distribution(self, duration: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        variance = math.log1p(self.cv**2)
+        with np.errstate(divide="ignore"):
+            return ndtr((np.log(duration / self.mean) + variance / 2) / math.sqrt(variance))
+
 
 @attrs.frozen
 class Weibull(hp.DensityKernel):

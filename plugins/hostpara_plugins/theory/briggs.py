@@ -31,7 +31,7 @@ class Juveniles:
         """Γ, equations 4 and 5."""
         loss, mean = self.mortality + self.attack * parasitoids, self.kernel.mean
         if loss * mean < 1e-6:
-            return mean - loss * (self.kernel.variance + mean**2) / 2
+            return mean - loss * self.kernel.realisation().moment(2) / 2
         return (1 - self.survival(parasitoids)) / loss
 
     def slope(self, parasitoids: float) -> float:
@@ -145,7 +145,7 @@ def age_panel(stage: Juveniles, parasitoids: float, title: str) -> hp.Panel:
         else np.empty((2, 0))
     )
     longest = 1.08 * max(
-        [kernel.mean + 3 * math.sqrt(kernel.variance) * (not atoms.size), *atoms[0]]
+        [form.moment(1) + 3 * math.sqrt(form.variance) * (not atoms.size), *atoms[0]]
     )
     ages = np.union1d(np.linspace(0, longest, 300), [*atoms[0], *(atoms[0] * (1 - 1e-12))])
     staying = np.exp(-loss * ages) * kernel.survival(ages)

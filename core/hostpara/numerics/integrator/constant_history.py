@@ -17,6 +17,9 @@ _MOST_ROUNDS = 5000
 _SETTLED = 1e-13
 _MARGIN = 1.25  # of the span of a kernel
 _FADED = 40.0  # where development has stopped, the past goes back until survival is e^-40
+# Ages within a step are known to round-off of its length. So under a heavy tail the past is written
+# in steps that shrink by this factor, down to as many times the typical duration.
+_GRADING = 1e4
 
 #: The rows of `levels`, each with every passage's inflow, then its loss, then its pace.
 VALUE, DAMPING, LAST_CHANGE = range(3)
@@ -74,6 +77,9 @@ def _fill(engine: Engine, k: int, levels: Floats) -> bool:
             least = min(least, levels[count + other])
     duration = _MARGIN * passage.span / pace if pace > 0 else _FADED / least
     begin_past(engine, k)
+    while pace > 0 and duration * pace > _GRADING * passage.mean_age > 0:
+        older, duration = duration * (1 - 1 / _GRADING), duration / _GRADING
+        add_step(engine, k, spread(inflow), spread(loss), spread(pace), older, False)
     add_step(engine, k, spread(inflow), spread(loss), spread(pace), duration, pace <= 0)
     end_past(engine, k)
     for number in range(passage.first_part, passage.end_part):

@@ -12,7 +12,8 @@ from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
 from hostpara.describe.mixture import Mixture
-from hostpara.describe.tabulated import Tabulated, tabulate
+from hostpara.describe.tabulated import Tabulated
+from hostpara.describe.tabulating import tabulate
 from hostpara.numerics.integrator.engine import PANEL_TERMS, Floats, Panel, records
 from hostpara.numerics.integrator.quadrature import GRADED
 
@@ -69,12 +70,12 @@ def parts_of(kernel: Mixture | Tabulated, rtol: float) -> KernelParts:
     lags = [share.lag for share in shares if share.lag]
     if not tables:
         reach = max(lags, default=0.0), min(lags, default=math.inf)
-        return KernelParts(tuple(shares), records(Panel, 0), kernel.moment(1), *reach, 0.0)
+        return KernelParts(tuple(shares), records(Panel, 0), kernel.typical, *reach, 0.0)
     panels = _panels(_sum_of(tables), rtol * _TAIL)
     shares += [Share(0.0, age) for age in _corners(panels)]
     onset = min(float(table.edges[0]) for _, table in tables)
     reach = max([*lags, float(panels["high"][-1])]), min([*lags, onset])
-    return KernelParts(tuple(shares), panels, kernel.moment(1), *reach, _young(panels, rtol))
+    return KernelParts(tuple(shares), panels, kernel.typical, *reach, _young(panels, rtol))
 
 
 @functools.lru_cache(maxsize=256)
@@ -146,7 +147,9 @@ def _to_powers() -> Floats:
 def _panels(table: Tabulated, tail: float) -> NDArray[Any]:
     widths = np.diff(table.edges)
     after = np.append(np.cumsum((table.coefficients[:, 0] * widths)[::-1])[::-1][1:], 0.0)
-    count = int(np.argmax(after <= tail)) + 1
+    # A heavy tail is kept for as long as it counts in the mean, which sets the occupancy.
+    spared = after * table.edges[1:] <= tail / math.sqrt(_TAIL) * table.moment(1)
+    count = int(np.argmax((after <= tail) & spared)) + 1
     survival = -legendre.legint(table.coefficients, lbnd=1, axis=1) * widths[:, None] / 2
     survival[:, 0] += after - after[count - 1]  # so that nobody is left at the cut
     panels = records(Panel, count)

@@ -61,7 +61,7 @@ def time_scale(bound: BoundSystem) -> float:
     system = bound.system
     totals = dict.fromkeys((*system.species, None), 0.0)
     for passage, kernel, pace in zip(system.passages, bound.kernels, _paces(bound), strict=True):
-        mean, own = kernel.moment(1) / pace, totals[passage.species]
+        mean, own = kernel.typical / pace, totals[passage.species]
         totals[passage.species] = own + mean if passage.species else max(own, mean)
     return max(totals.values()) or 1.0
 
