@@ -15,7 +15,12 @@ from hostpara_plugins.analyses import long_run
 from hostpara_plugins.analyses.evolution.fitness import Fitness
 from hostpara_plugins.analyses.evolution.residents import BEYOND, Branch, Survey
 from hostpara_plugins.analyses.evolution.result import EvolutionResult, Sample
-from hostpara_plugins.analyses.evolution.selection import Limit, limits, singular_strategies
+from hostpara_plugins.analyses.evolution.selection import (
+    Limit,
+    SingularStrategy,
+    limits,
+    singular_strategies,
+)
 
 __all__ = ["Evolution", "EvolutionResult"]
 
@@ -71,6 +76,7 @@ class Evolution(long_run.NeedsRepeatingRates):
         ends = _distinct(
             (end for branch in branches for end in limits(survey, branch, fitness)), survey
         )
+        ends = tuple(end for end in ends if not _is_held(end, singular, survey))
         samples = tuple(_samples(branches, fitness, values))
         return EvolutionResult(
             trait=trait.name,
@@ -124,6 +130,13 @@ def _distinct(found: Iterable[Limit], survey: Survey) -> tuple[Limit, ...]:
         if not (twin and limit.value - kept[-1].value < 2 * BEYOND * survey.width):
             kept.append(limit)
     return tuple(kept)
+
+
+def _is_held(end: Limit, singular: list[SingularStrategy], survey: Survey) -> bool:
+    """Whether a branch ends at a jump in fitness that selection does not cross."""
+    peaks = (strategy.value for strategy in singular if strategy.curvature == -math.inf)
+    near = any(abs(end.value - peak) < BEYOND * survey.width for peak in peaks)
+    return near and end.value not in (survey.values[0], survey.values[-1])
 
 
 def _samples(branches: list[Branch], fitness: Fitness, values: list[float]) -> Iterator[Sample]:

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
 
 import hostpara as hp
-from hostpara_plugins.analyses.evolution.fitness import Fitness
-from hostpara_plugins.analyses.evolution.residents import Branch, Resident, Survey
+from hostpara import numerics
+from hostpara_plugins.analyses.evolution.fitness import KINK, Fitness
+from hostpara_plugins.analyses.evolution.jumps import jump_between
+from hostpara_plugins.analyses.evolution.residents import BEYOND, Branch, Resident, Survey
+
+if TYPE_CHECKING:
+    from hostpara.numerics import Growth
 
 # The share of the range to which a zero of the gradient is located.
 _LOCATED = {"equilibrium": 1e-12, "cycle": 1e-6}
@@ -30,12 +38,12 @@ _NAMES = {
 
 @attrs.frozen
 class SingularStrategy:
-    """A `value` of the trait at which the selection gradient is zero.
+    """A `value` of the trait at which the selection gradient is zero, or at a kink or a jump.
 
     It is `convergent` if gradual evolution leads to it. It is `uninvadable` if nearby mutants
     decline, so that the `curvature` of their fitness is negative; None if that is not clear of
-    zero. `invaded_from_afar` says that some mutant on the grid grows. `present`, `attractor` and
-    `period` describe the residents.
+    zero. At a kink or a jump the curvature is infinite. `invaded_from_afar` says that some mutant
+    on the grid grows. `present`, `attractor` and `period` describe the residents.
     """
 
     value: float
@@ -64,22 +72,84 @@ class Limit:
     attractor: str
 
 
+class Jump(NamedTuple):
+    """Fitness jumps between `low` and `high`. The residents at each are None beyond the branch."""
+
+    left: Resident | None
+    right: Resident | None
+    low: float
+    high: float
+
+
 def singular_strategies(
     survey: Survey, branch: Branch, fitness: Fitness
 ) -> Iterator[SingularStrategy]:
-    """Each change in the sign of the gradient along a branch, located by Brent's method."""
+    """Each change in the gradient's sign, located by Brent's method, and each jump that holds."""
     if branch.end(1).attractor.kind != "irregular":
         _sample_dips(survey, branch, fitness)
+    jumps = _sample_jumps(survey, branch, fitness)
+    for jump in jumps:
+        yield from _at_jump(survey, fitness, jump)
     signs = [fitness.gradient(resident).sign for resident in branch.residents]
     clear = [at for at, sign in enumerate(signs) if sign]
     for left, right in itertools.pairwise([-1, *clear, len(signs)]):
         between = branch.residents[left + 1 : right]
         inner = left >= 0 and right < len(signs)
-        if inner and signs[left] != signs[right]:
+        across = inner and any(branch.residents[left].value == j.low for j in jumps)
+        if inner and signs[left] != signs[right] and not across:
             yield _located(survey, fitness, branch.residents[left], branch.residents[right])
         if len(between) >= _FLAT or (between and inner and signs[left] == signs[right]):
             for resident in between:
                 survey.note("Selection is too weak for its direction to be told.", resident.value)
+
+
+def _sample_jumps(survey: Survey, branch: Branch, fitness: Fitness) -> list[Jump]:
+    """Add residents on each side of every jump in fitness, within the branch or at its ends."""
+    reach, (low, *_, high) = BEYOND * survey.width, survey.values
+    first, last = branch.end(-1), branch.end(1)
+    stops = [max(first.value - reach, low), *branch.residents, min(last.value + reach, high)]
+    found: list[Jump] = []
+    for pair in itertools.pairwise(stops):
+        known = [stop for stop in pair if isinstance(stop, Resident)]
+        start, end = (stop.value if isinstance(stop, Resident) else stop for stop in pair)
+        if start == end or known[0].attractor.kind == "irregular":
+            continue
+        tolerance = survey.width * _LOCATED[known[0].attractor.kind]
+        if values := jump_between(functools.partial(fitness, known[0]), start, end, tolerance):
+            left, right = (
+                survey.at(Branch([stop]), value) if isinstance(stop, Resident) else None
+                for stop, value in zip(pair, values, strict=True)
+            )
+            found.append(Jump(left, right, *values))
+    beside = {r.value: r for jump in found for r in (*branch.residents, *jump[:2]) if r}
+    branch.residents = [beside[value] for value in sorted(beside)] or branch.residents
+    return found
+
+
+def _at_jump(survey: Survey, fitness: Fitness, jump: Jump) -> Iterator[SingularStrategy]:
+    """Selection stops at a jump if it leads there from a side whose mutants fail beyond it."""
+    approaching, holding = [], []
+    for resident, side, beyond in ((jump.left, 1, jump.high), (jump.right, -1, jump.low)):
+        if resident is None:
+            continue
+        own, across = fitness(resident, [resident.value, beyond])
+        crossing = numerics.Growth(across.rate - own.rate, own.uncertainty).sign
+        if not crossing:
+            survey.note(
+                "Fitness jumps at a value that moves with the residents' trait. A strategy at "
+                "such a jump can be missed.",
+                resident.value,
+            )
+            return
+        approaching.append(side * fitness.gradient(resident).sign)
+        holding += [resident] if approaching[-1] > 0 and crossing < 0 else []
+    # With nobody held, selection stops only if it leads there from both sides, or from neither.
+    resident = holding[0] if holding else jump.left if abs(sum(approaching)) == 2 else None
+    if resident is not None:
+        survey.note("Fitness jumps here.", resident.value)
+        curvature = numerics.Growth(-math.inf if holding else math.inf, 0.0)
+        convergent = 1 in approaching
+        yield _strategy(survey, fitness, resident, convergent, curvature, jump.high - jump.low)
 
 
 def _sample_dips(survey: Survey, branch: Branch, fitness: Fitness) -> None:
@@ -137,17 +207,34 @@ def _located(survey: Survey, fitness: Fitness, left: Resident, right: Resident) 
     else:
         resident = _zero(survey, fitness, left, right)
         value, tolerance = resident.value, survey.width * _LOCATED[left.attractor.kind]
-    attractor, curvature = resident.attractor, fitness.curvature(resident)
-    convergent, uninvadable = slope < 0, curvature.sign < 0 if curvature.sign else None
+    if kink := fitness.kink(resident):
+        survey.note(KINK, value)
+        curvature, error = numerics.Growth(-math.inf if kink.peak else math.inf, 0.0), kink.distance
+    else:
+        curvature = fitness.curvature(resident)
+        error = fitness.gradient(resident).uncertainty / abs(slope)
+    found = _strategy(survey, fitness, resident, slope < 0, curvature, max(tolerance, error))
+    return attrs.evolve(found, value=value)
+
+
+def _strategy(
+    survey: Survey,
+    fitness: Fitness,
+    resident: Resident,
+    convergent: bool,
+    curvature: Growth,
+    uncertainty: float,
+) -> SingularStrategy:
+    attractor, uninvadable = resident.attractor, curvature.sign < 0 if curvature.sign else None
     distant = None if attractor.kind == "irregular" else fitness(resident, survey.values)
     return SingularStrategy(
-        value=value,
+        value=resident.value,
         name=_NAMES[convergent, uninvadable],
         convergent=convergent,
         uninvadable=uninvadable,
         invaded_from_afar=None if distant is None else any(g.sign > 0 for g in distant),
         curvature=curvature.rate,
-        uncertainty=max(tolerance, fitness.gradient(resident).uncertainty / abs(slope)),
+        uncertainty=uncertainty,
         present=attractor.present,
         attractor=attractor.kind,
         period=attractor.period,
