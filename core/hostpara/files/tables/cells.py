@@ -16,7 +16,9 @@ TEXT = np.dtypes.StringDType()
 
 _ABSENT = ("", "na", "n/a", "n.a.", "nan", "null", "nd", "n.d.", "-", "--", "–", "—", ".", "?")
 _ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv")
-MISSING = frozenset(_ABSENT + _ERRORS)
+#: What stands for a workbook's error of any kind, and for a formula with no saved value.
+ERROR, UNSAVED = "#N/A", "#UNSAVED!"
+MISSING = frozenset([*_ABSENT, *_ERRORS, "#spill!", "#calc!", UNSAVED.casefold()])
 
 _MONTH = r"[^\W\d]{3,9}\.?"
 _VALUE = re.compile(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hostpara.errors import InputError
-from hostpara.files.tables.cells import Cells, matches
+from hostpara.files.tables.cells import UNSAVED, Cells, matches
 from hostpara.files.tables.gaps import Gaps
 from hostpara.files.tables.numbers import Notation
 
@@ -49,7 +49,13 @@ class Contents:
         raise InputError(message)
 
     def column(self, name: str) -> Cells:
-        return self.cells[:, self.position(name)]
+        cells = self.cells[:, self.position(name)]
+        if self.typed is not None and len(unsaved := self.rows[cells == UNSAVED]):
+            raise InputError(
+                f"{self.source}, row {unsaved[0]}, column '{name}': The formula has no saved "
+                "value. Open the workbook in a spreadsheet program, and save it again."
+            )
+        return cells
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """A column's numbers as written, with NaN for whatever is not a number."""

@@ -18,8 +18,9 @@ import python_calamine as calamine
 
 from hostpara.errors import InputError
 from hostpara.files.tables import xlsx
-from hostpara.files.tables.cells import TEXT, counted, is_value, matches
+from hostpara.files.tables.cells import ERROR, TEXT, counted, is_value, matches
 from hostpara.files.tables.grid import Grid, check_size, chunks
+from hostpara.files.tables.hidden_cells import as_true_in_xls
 from hostpara.files.tables.layout import HEAD
 
 _ZIP = b"PK\x03\x04"
@@ -39,6 +40,9 @@ def sheet_grid(content: bytes, sheet: str | int | None) -> tuple[Grid, str]:
     name, notes = _only_sheet(content, names) if sheet is None else (_named(sheet, names), [])
     with _explained():
         grid = _grid(_loaded(content, name))
+        if not content.startswith(_ZIP) and (marked := as_true_in_xls(content)) != content:
+            errors = (grid.cells == "") & (_grid(_loaded(marked, name)).cells == "True")
+            grid.cells[errors] = ERROR
     return attrs.evolve(grid, serial_shift=shift, notes=(*notes, *grid.notes)), name
 
 

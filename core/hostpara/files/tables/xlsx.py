@@ -1,4 +1,4 @@
-"""What must be looked up in the parts of an xlsx file before a sheet is loaded."""
+"""What must be looked up or mended in the parts of a zipped workbook before a sheet is loaded."""
 
 from __future__ import annotations
 
@@ -6,41 +6,54 @@ import html
 import io
 import re
 import zipfile
+from collections.abc import Callable
 
 from hostpara.errors import InputError
+from hostpara.files.tables import hidden_cells
 from hostpara.files.tables.grid import check_size
 
 MAX_UNPACKED_BYTES = 500_000_000
 
 # A formatted number of a thousand million or more, which no date or duration can be.
 _EXTREME = re.compile(rb' s="\d+"([^<>]*>(?:<f[^<]*(?:</f>)?)?<v>-?(?:\d{10}|[\d.]+[eE]\+?\d))')
+_XLSB_SHEET = re.compile(r"xl/worksheets/[^/]+\.bin")
 
 
 def loadable(content: bytes, sheet: str) -> bytes:
     """The workbook, once a sheet is known to fit in memory, where it becomes one full rectangle.
 
-    Extreme numbers lose their format, since the reader crashes on making dates of them.
+    Extreme numbers lose their format, since the reader crashes on making dates of them. Errors and
+    formulas without a value become text.
     """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         part = _part(archive, sheet)
         kept = [n for n in archive.namelist() if n == part or not (part and "/worksheets/" in n)]
         check_unpacked(archive, kept)
-        if part is None:
+        mends: dict[str, Callable[[bytes], bytes]]
+        mends = {name: hidden_cells.in_xlsb for name in kept if _XLSB_SHEET.fullmatch(name)}
+        mends |= {name: hidden_cells.in_ods for name in kept if name == "content.xml"}
+        if part is not None:
+            pending = bool(hidden_cells.TO_BE_CALCULATED.search(archive.read("xl/workbook.xml")))
+            mends[part] = lambda cells: _mended_sheet(cells, to_be_calculated=pending)
+        changed = {}
+        for name, mend in mends.items():
+            if (mended := mend(saved := archive.read(name))) != saved:
+                changed[name] = mended
+        if not changed:
             return content
-        cells = archive.read(part)
-        try:
-            check_size(*_extent(re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', cells[:4096])))
-        except InputError:
-            # The declared extent also counts cells that are only formatted.
-            check_size(*_extent(re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*><[vfi]', cells)))
-        if not _EXTREME.search(cells):
-            return content
-        with zipfile.ZipFile(copy := io.BytesIO(), "w") as mended:
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as written:
             for name in kept:
-                mended.writestr(
-                    name, _EXTREME.sub(rb"\1", cells) if name == part else archive.read(name)
-                )
+                written.writestr(name, changed.get(name) or archive.read(name))
         return copy.getvalue()
+
+
+def _mended_sheet(cells: bytes, *, to_be_calculated: bool) -> bytes:
+    try:
+        check_size(*_extent(re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', cells[:4096])))
+    except InputError:
+        # The declared extent also counts cells that are only formatted.
+        check_size(*_extent(re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*><[vfi]', cells)))
+    return hidden_cells.in_xlsx(_EXTREME.sub(rb"\1", cells), to_be_calculated=to_be_calculated)
 
 
 def check_unpacked(archive: zipfile.ZipFile, parts: list[str]) -> None:
