@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import attrs
@@ -22,9 +22,11 @@ DateLike: TypeAlias = str | datetime.date | np.datetime64
 
 DAY = datetime.timedelta(days=1)
 _YEAR = "(?:1[6-9]|2[0-2])[0-9]{2}"
-DATE = (
-    rf"{_YEAR}-[0-9]{{1,2}}-[0-9]{{1,2}}(?:[T ][0-9]{{1,2}}:[0-9]{{2}}(?::[0-9]{{2}})?)?(?![\w.])"
-)
+_DAY = rf"({_YEAR})-([0-9]{{1,2}})-([0-9]{{1,2}})"
+_CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.[0-9]+)?)?"
+# An offset from universal time. After a space, -10 to -14 and +10 to +14 are numbers of days.
+_OFFSET = r"(?! [-+]1[0-4](?![:0-9])) ?([-+])(0[0-9]|1[0-4])(?::?([0-5][05]))?(?!\s*[*/^])"
+DATE = rf"{_DAY}(?:[Tt ]{_CLOCK}(?: ?(?:[Zz]|UTC|GMT)|{_OFFSET})?)?(?![\w.])"
 #: Other spellings of a date, which would pass for arithmetic. A leading zero gives some away.
 OTHER_DATE = re.compile(
     rf"\d\d?([-/.])\d\d?\1{_YEAR}|{_YEAR}([/.])\d\d?\2\d\d?"
@@ -45,12 +47,15 @@ def is_date(value: Any) -> bool:
 def instant(date: DateLike) -> datetime.datetime:
     """A date to the second. One with a time zone becomes universal time, as in tables."""
     given = date.astype("datetime64[s]").item() if isinstance(date, np.datetime64) else date
+    fields: Sequence[int | str] = ()
+    ahead = datetime.timedelta()
     if isinstance(given, datetime.date) and given == given:  # pandas' missing date is unequal
         fields = (given.utctimetuple() if hasattr(given, "tzinfo") else given.timetuple())[:6]  # type: ignore[attr-defined]
-    else:
-        fields = tuple(map(int, re.findall(r"\d+", str(given)))) if is_date(given) else ()
+    elif written := re.fullmatch(DATE, str(given).strip()):
+        *fields, sign, hours, minutes = written.groups("0")
+        ahead = datetime.timedelta(hours=int(sign + hours), minutes=int(sign + minutes))
     try:
-        return datetime.datetime(*fields)
+        return datetime.datetime(*map(int, fields)) - ahead  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError(
             f"'{date}' is not a date. Write the year, month and day, like 2025-05-16."

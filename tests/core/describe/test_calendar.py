@@ -160,3 +160,38 @@ def test_counts_in_arrays_may_have_dates(load):
     given = {"estimate": "r", "initial": {"P": 0}, "starts": 1, "origin": "2025-05-01"}
     found = hp.run(load(), "fit", data=data, **given)
     assert found.estimates["r"] == pytest.approx(0.004, rel=1e-4)
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+@pytest.mark.parametrize(
+    ("clock", "hours"),
+    [
+        ("T14:30", 14.5),
+        (" 14:30", 14.5),
+        ("T14:30:00.250", 14.5),
+        ("T14:30:00Z", 14.5),
+        (" 14:30 UTC", 14.5),
+        ("T14:30:00-05", 19.5),
+        ("T14:30-10", 24.5),
+        (" 14:30:00 -0500", 19.5),
+        ("T14:30:00+05:45", 8.75),
+        ("T00:00-03:30", 3.5),
+    ],
+)
+def test_a_time_of_day_may_have_a_zone_and_needs_no_seconds(clock, hours, quote, tmp_path):
+    written = f"{quote}2025-04-11{clock}{quote}"
+    (path := tmp_path / "m.toml").write_text(
+        f"format = 1\norigin = {written}\n[parameters]\nday = {written}\n[equations]\nN = 'day'"
+    )
+    model = hp.load_model(path)
+    assert model.values["day"] == 0
+    assert model.with_origin("2025-04-11").values["day"] == pytest.approx(hours / 24)
+
+
+@pytest.mark.parametrize(
+    ("text", "days"),
+    [("T12:00 - 5", -4.5), ("T12:00 -10", -9.5), ("T12:00-30", -29.5), ("T12:00+10*2", 20.5)],
+)
+def test_days_can_be_added_to_a_time(text, days):
+    model = hp.Model(hp.Equations({"N": "-N"}), origin="2025-04-11")
+    assert model.evaluate(f"2025-04-11{text}") == days

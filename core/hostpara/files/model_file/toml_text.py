@@ -6,10 +6,12 @@ import re
 import tomllib
 from typing import Any
 
+from hostpara.describe.calendar import DATE
 from hostpara.errors import InputError
 
 _PIECE = re.compile(
     r'"""(?:[^\\]|\\.)*?"""' r"|'''.*?'''" r'|"(?:[^"\\\n]|\\.)*"' r"|'[^'\n]*'|#[^\n]*"
+    rf"|(?P<date>{DATE})"
     r"|(?P<word>[\w\u0300-\u036f-]+)|(?P<space>[\xa0\u202f])",
     re.DOTALL,
 )  # fmt: skip
@@ -31,7 +33,9 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def _standard(piece: re.Match[str]) -> str:
-    """TOML wants quotes around a key such as ρ or größe, and plain spaces."""
+    """TOML wants quotes around a key such as ρ or größe or a time like 14:30, and plain spaces."""
+    if piece["date"] and ":" in piece[0]:
+        return f'"{piece[0]}"'
     if piece["space"]:
         return " "
     return f'"{piece[0]}"' if piece["word"] and not piece[0].isascii() else piece[0]
