@@ -8,7 +8,8 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -47,7 +48,25 @@ def _top(
     """Stage-structured host-parasitoid models. Try: hp run --model briggs --analysis equilibria"""
 
 
+class _Messages(io.FileIO):
+    """Standard error, which may fail without costing the results."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError:
+            return len(data)
+
+
 def _prepare_streams() -> None:
+    # A stream that the caller has closed is None. Left so, its number would go to the next file.
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open(mode, encoding="utf-8"))  # noqa: SIM115
+            os.set_inheritable(getattr(sys, name).fileno(), True)
+    if sys.stderr is sys.__stderr__ and not sys.stderr.isatty():
+        messages = io.BufferedWriter(_Messages(sys.stderr.fileno(), "w", closefd=False))
+        sys.stderr = io.TextIOWrapper(messages, sys.stderr.encoding, line_buffering=True)
     # With PYTHONUNBUFFERED, Python drops what a write leaves over. A buffer writes all, or raises.
     if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
         sys.stdout = open(  # noqa: SIM115
@@ -61,8 +80,7 @@ def _prepare_streams() -> None:
 def _flush_output() -> None:
     """Fail here if output cannot be written, and not a second time while Python is ending."""
     try:
-        if sys.stdout is not None:  # it is None if the caller has closed it
-            sys.stdout.flush()
+        sys.stdout.flush()
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(error, BrokenPipeError):  # a reader such as `head` has seen enough

@@ -44,6 +44,20 @@ def test_output_that_is_cut_short_is_a_failure(form, unbuffered, hp_command, tmp
     assert done.stderr.splitlines()[-1].startswith("Failed: ")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+@pytest.mark.parametrize("streams", ["2>&-", "--out saved <&- >&-", "2>&0"])
+def test_a_closed_or_unread_stream_costs_no_results(streams, tmp_path):
+    reader, unread = os.pipe()  # which the shell is given as its stream 0
+    os.close(reader)
+    line = f'"$0" -m hostpara_cli {RUN} --format json {streams}'
+    done = subprocess.run(
+        ["sh", "-c", line, sys.executable], cwd=tmp_path, stdin=unread, capture_output=True
+    )
+    os.close(unread)
+    assert done.returncode == 0
+    assert b'"equilibria"' in (done.stdout or (tmp_path / "saved" / "result.json").read_bytes())
+
+
 def test_a_tilde_is_the_home_folder_in_every_path(hp_command, tmp_path, monkeypatch):
     (home := tmp_path / "home").mkdir()
     for variable in ("HOME", "USERPROFILE"):
