@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False)
 class Returns:
-    """The intervals between successive firings of the event `trigger`.
+    """The intervals between successive firings of the event `trigger`, in a run up to `simulation`.
 
-    `laps` has, for each, the logarithms of its length and of each species' mean density, in the
-    shape of a stretch's laps. The `simulation` stands just after the last firing.
+    `laps` has the shape of a stretch's. For each interval it holds the logarithm of its length and,
+    once the run has been `followed`, that of each species' mean density.
     """
 
     simulation: Simulation
@@ -32,20 +32,30 @@ class Returns:
         total = float(np.exp(self.laps[-turns:, 0, 0]).sum())
         return float(round(total)) if self.simulation.bound.system.discrete else total
 
+    def turns(self, near: float) -> int | None:
+        """The fewest intervals after which the last quarter repeats to within a distance."""
+        quarter = len(self.laps) // 4
+        for turns in range(1, min(quarter, MOST_TURNS) + 1):
+            if np.abs(self.laps[-quarter:] - self.laps[-quarter - turns : -turns]).max() < near:
+                return turns
+        return None
 
-def returns_after(stretch: Stretch) -> Returns | None:
-    """How a run goes on from a stretch, for half as many firings again; None if they stop.
+    def followed(self, present: tuple[str, ...]) -> Returns | None:
+        """The next intervals of the run, with the densities in them; None if the firings stop."""
+        count = min(max(len(self.laps), FEWEST_SEASONS), 4 * MOST_TURNS)
+        longest = float(np.exp(self.laps[:, 0, 0].max()))
+        return returns_of(self.simulation, present, self.trigger, count, longest)
 
-    The trigger is the first of the model's events that fired in the later half of the stretch.
-    """
+
+def returns_in(stretch: Stretch) -> Returns | None:
+    """Those in the later half of a stretch, of the first of the model's events that fires there."""
     middle = stretch.simulation.time - stretch.duration / 2
     late = [found for found in stretch.path.events if found.time > middle]
     number = min((found.event for found in late), default=0)
-    times = [found.time for found in late if found.event == number]
+    times = np.unique([found.time for found in late if found.event == number])
     if len(times) < 2:
         return None
-    count = min(max(len(times), FEWEST_SEASONS), 4 * MOST_TURNS)  # a repeat must be seen 4 times
-    return returns_of(stretch.simulation, stretch.present, number - 1, count, np.diff(times).max())
+    return Returns(stretch.simulation, number - 1, np.log(np.diff(times))[:, None, None])
 
 
 def returns_of(

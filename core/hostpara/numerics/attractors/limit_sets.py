@@ -13,7 +13,7 @@ import numpy as np
 from hostpara.describe.labels import community_label
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.attractors.attractor import Attractor, Findings
-from hostpara.numerics.attractors.firings import Returns, returns_after, returns_of
+from hostpara.numerics.attractors.firings import Returns, returns_in, returns_of
 from hostpara.numerics.attractors.recurrence import drift_of, guesses, turns_of
 from hostpara.numerics.attractors.stretches import Stretch, distances, levels_of, stretches
 from hostpara.numerics.equilibria import Equilibrium, spectrum
@@ -133,7 +133,7 @@ class LimitSets:
                     self.unlisted += [] if rest in self.findings.equilibria else [rest]
                     self.add_equilibrium(rest)
                     return stretch
-            returns = returns_after(stretch) if self.season is None else None
+            returns = returns_in(stretch) if self.season is None else None
             if returns and self._fires_in_a_cycle(stretch, returns):
                 return stretch
             if before and stretch.present and self._recurs(stretch, before, returns):
@@ -181,18 +181,19 @@ class LimitSets:
         """Whether the run is coming to a known equilibrium or seasonal cycle."""
         return any(_approaches(stretch.laps, laps, near) for laps in self._laps)
 
-    def _fires_in_a_cycle(self, stretch: Stretch, returns: Returns) -> bool:
+    def _fires_in_a_cycle(self, stretch: Stretch, timing: Returns) -> bool:
         """Whether a run nears a cycle of threshold events. Newton's method finds new ones."""
         from hostpara.numerics.seasons import seasonal_cycle_near
+
+        if not timing.turns(_NEAR) or (returns := timing.followed(stretch.present)) is None:
+            return False
 
         def arrives() -> bool:
             known = (own.laps for own in self._returns if own.trigger == returns.trigger)
             return any(_approaches(returns.laps, laps, _NEAR) for laps in known)
 
-        laps, repeat = returns.laps, turns_of(returns.laps, _SAME)
-        for turns in filter(
-            None, dict.fromkeys([repeat, drift_of(laps)[0], turns_of(laps, _NEAR)])
-        ):
+        repeat, drifting = returns.turns(_SAME), drift_of(returns.laps)[0]
+        for turns in filter(None, dict.fromkeys([repeat, returns.turns(_NEAR), drifting])):
             if arrives():
                 break
             season = returns.duration(turns) / turns
@@ -201,8 +202,8 @@ class LimitSets:
                 within = cycle.multipliers.within
                 if within == "stable" or (turns == repeat and within != "unstable"):
                     self.add_threshold_cycle(cycle)
-            elif turns == repeat and stretch.weight >= _GLIMPSE and not drift_of(laps)[0]:
-                self._returns.append(attrs.evolve(returns, laps=laps[-turns:]))
+            elif turns == repeat and stretch.weight >= _GLIMPSE and not drifting:
+                self._returns.append(attrs.evolve(returns, laps=returns.laps[-turns:]))
                 self._add(run=stretch, period=returns.duration(turns))
         return arrives()
 

@@ -13,7 +13,7 @@ from hostpara.describe.labels import community_label
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.attractors import starts
 from hostpara.numerics.attractors.attractor import Attractor, Findings
-from hostpara.numerics.attractors.firings import returns_after
+from hostpara.numerics.attractors.firings import returns_in
 from hostpara.numerics.attractors.search import AttractorSearch
 from hostpara.numerics.attractors.stretches import levels_of
 from hostpara.numerics.equilibria import find_equilibria
@@ -138,7 +138,7 @@ def _as_guess(attractor: Attractor) -> Guess | None:
         return Guess(run.simulation, season, round((attractor.period or 0) / season))
     if cycle := attractor.threshold_cycle:
         return Guess(run.simulation, cycle.lap.season, cycle.lap.turns, cycle.lap.trigger)
-    if returns := returns_after(run):
+    if returns := returns_in(run):
         count = len(returns.laps)
         return Guess(returns.simulation, returns.duration(count) / count, 0, returns.trigger)
     return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -92,23 +92,24 @@ def diagram_from(
     offshoot: Callable[[Event, int], Seed | None],
     notes: list[str],
     earlier: CycleDiagram | None = None,
+    known: Sequence[list[Any]] = (),
 ) -> tuple[CycleDiagram, list[list[Any]]]:
     """Follow each new seed, and the `offshoot` of each doubling and invasion on the way.
 
     It also gives each branch as the tracer's own points. `starts` may add to the `notes`. The
-    diagram goes on from an `earlier` one of other cycles, if there is one.
+    diagram goes on from an `earlier` one, of whose branches the tracer has followed those `known`.
     """
     axis, name = tracer.axis, tracer.family.names[0]
     earlier = earlier or CycleDiagram((), (), (), ())
     branches, found = list(earlier.branches), list(earlier.bifurcations)
-    traced: list[list[BranchPoint]] = []
+    traced: list[list[BranchPoint]] = list(known)
     unfollowed: dict[float, str] = {}
     spawned: deque[Seed] = deque()
     with progress("Following cycles") as advance:
         while (seed := spawned.popleft() if spawned else next(starts, None)) is not None:
             if not seed.point.is_solution or tracer.covers(seed, traced):
                 continue
-            if len(branches) == _MOST_BRANCHES:
+            if len(branches) >= _MOST_BRANCHES:
                 notes.append(f"Only the first {_MOST_BRANCHES} branches were followed.")
                 break
             plain, ends = _trace(tracer, seed)

@@ -207,6 +207,9 @@ class SeasonalTracer(Follower[SeasonalPoint]):
                     return [*points[1:], start], following.CLOSED
                 away = away or _distance(first, last) > _FIRST
                 points.append(found)
+                # As a threshold nears an equilibrium, the period grows while the position stands.
+                if abs(found.position - before.position) < _SHORTEST and self._grazes(last, found):
+                    return points[1:], following.GRAZES
                 step = min(step * float(np.clip(1 / max(strain, 0.1), 0.7, 2)), _LONGEST)
             elif (step := step / 2.5) < _SHORTEST:
                 end = following.STALLED
@@ -237,20 +240,21 @@ class SeasonalTracer(Follower[SeasonalPoint]):
         if not triggers(cycle.bound):
             return False
 
-        def fired(place: Floats) -> list[tuple[int, float]]:
+        def fired(place: Floats) -> Hashable:
             lap = self.lap_of(last, float(np.clip(place[-1], 0, LENGTH)))
             run = cycle.chart.simulation(place[:-1], lap)
             period = lap.period if lap.trigger is None else cycle.period
             firings = firings_in(Lap(lap.bound, lap.start, period, 2), run)
-            return [(f.event, f.time if lap.bound.system.discrete else 0.0) for f in firings]
+            return tuple((f.event, f.time if lap.bound.system.discrete else 0) for f in firings)
 
-        try:
-            end, chord = _chord(before, last)
-            sideways = np.append(0 * cycle.state, 1)
-            directions = chord / _distance(before, last), sideways, -sideways
-            return any(fired(end + _STANDING * way) != fired(end) for way in directions)
-        except FloatingPointError:
-            return False
+        end, sideways = np.append(cycle.state, last.position), np.append(0 * cycle.state, 1)
+        directions, patterns = [0 * sideways, sideways, -sideways], set()
+        with contextlib.suppress(FloatingPointError):
+            directions.append(_chord(before, last)[1] / _distance(before, last))
+        for direction in directions:
+            with contextlib.suppress(FloatingPointError):
+                patterns.add(fired(end + _STANDING * direction))
+        return len(patterns) > 1
 
     def _corrected(
         self, near: SeasonalPoint, guess: Floats, normal: Floats, tolerance: float

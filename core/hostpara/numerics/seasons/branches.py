@@ -13,9 +13,9 @@ import numpy as np
 from hostpara.describe.binding import Family
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
-from hostpara.numerics.continuation.axes import usable_axes
+from hostpara.numerics.continuation.axes import LENGTH, Axis, usable_axes
 from hostpara.numerics.orbits.diagram import SURVEY, CycleDiagram, diagram_from
-from hostpara.numerics.orbits.following import Seed
+from hostpara.numerics.orbits.following import GRAZES, Seed
 from hostpara.numerics.seasons.arclength import SeasonalPoint, SeasonalTracer
 from hostpara.numerics.seasons.calendar import repeating, season_of
 from hostpara.numerics.seasons.cycle import SeasonalCycle, seasonal_cycle_near
@@ -27,6 +27,7 @@ Search: TypeAlias = Callable[
 ]
 
 _PROBES = (0.5 - 1e-3 * math.pi, 0.5, 0.5 + 1e-3 * math.e, 1 / math.pi)  # shares of the range
+_BEYOND = LENGTH / 50  # a grazing, where other cycles are sought; a narrower branch can be missed
 
 
 def seasons_within(
@@ -63,7 +64,8 @@ def follow_seasonal_cycles(
     """Follow seasonal cycles through their folds, and locate where their stability changes.
 
     Branches start from a `search` at three values, from the cycles `at_hand` at the family's
-    current value, and from the doublings, up to `longest` seasons, and invasions met on the way.
+    current value, from the doublings, up to `longest` seasons, and invasions met on the way, and
+    from a search beyond each point at which a cycle grazes the threshold of an event.
     `seasons` are those of `seasons_within`; with none, events at thresholds mark the seasons. The
     branches follow those of an `earlier` diagram. It also gives the cycles at which they pass the
     current value.
@@ -74,15 +76,21 @@ def follow_seasonal_cycles(
     (current,) = family.current
     position = float(axis.position(current)) if axis.low <= current <= axis.high else None
 
+    said: set[str] = set()
+    searched: list[float] = []
+
+    def found_at(place: float) -> Iterator[Seed]:
+        searched.append(place)
+        season = tracer.lap(place, 0, 1).season if seasons else None
+        cycles, doubts = search(tracer.system(place), season)
+        for doubt in (doubt for doubt in doubts if doubt not in said):
+            said.add(doubt)
+            notes.append(f"At {family.names[0]} = {axis.value(place):.6g}: {doubt}")
+        yield from (Seed(tracer.point(cycle, place)) for cycle in cycles)
+
     def seeds() -> Iterator[Seed]:
-        said: set[str] = set()
         for place in SURVEY:
-            season = tracer.lap(place, 0, 1).season if seasons else None
-            cycles, doubts = search(tracer.system(place), season)
-            for doubt in (doubt for doubt in doubts if doubt not in said):
-                said.add(doubt)
-                notes.append(f"At {family.names[0]} = {axis.value(place):.6g}: {doubt}")
-            yield from (Seed(tracer.point(cycle, place)) for cycle in cycles)
+            yield from found_at(place)
         if position is not None:
             season = tracer.lap(position, 0, 1).season if seasons else None
             suitable = (c for c in at_hand if season is None or math.isclose(c.lap.season, season))
@@ -90,9 +98,23 @@ def follow_seasonal_cycles(
 
     switch = functools.partial(offshoot, tracer)
     diagram, traced = diagram_from(tracer, seeds(), switch, notes, earlier)
+    while (gap := next(_gaps(diagram, axis, searched), None)) is not None:
+        diagram, traced = diagram_from(tracer, found_at(gap), switch, notes, diagram, traced)
     pairs = (pair for points in traced for pair in itertools.pairwise(points))
     passing = (_passing(tracer, *pair, position) for pair in pairs if position is not None)
     return diagram, [cycle for cycle in passing if cycle is not None]
+
+
+def _gaps(diagram: CycleDiagram, axis: Axis, searched: Sequence[float]) -> Iterator[float]:
+    """Positions a little beyond each grazing, where no branch of the same species has come yet."""
+    spans = [(b.cycles[0].present, axis.position(b.values)) for b in diagram.branches]
+    for branch, (present, own) in zip(diagram.branches, spans, strict=True):
+        grazings = (place for place, end in zip(own[[0, -1]], branch.ends, strict=True) if end == GRAZES)
+        for place in (end + side * _BEYOND for end in grazings for side in (-1, 1)):
+            covered = any(who == present and at.min() <= place <= at.max() for who, at in spans)
+            new = all(abs(place - other) > _BEYOND / 2 for other in searched)
+            if 0 < place < LENGTH and new and not covered:
+                yield float(place)
 
 
 def _passing(
