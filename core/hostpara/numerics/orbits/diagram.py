@@ -114,9 +114,9 @@ def diagram_from(
                 break
             plain, ends = _trace(tracer, seed)
             points, events, lost = with_events(tracer, plain)
+            traced.append(points)
             if not (events or seed.point.cycle.present):
                 continue  # the empty community matters only where somebody starts to invade it
-            traced.append(points)
             values = axis.value([point.position for point in points])
             cycles, floquet = zip(*((p.cycle, p.floquet) for p in points), strict=True)
             label = f"Branch {len(branches) + 1} ({community_label(seed.point.cycle.present)})"
