@@ -123,8 +123,11 @@ class AttractorSearch:
             self._run(ends, start, _FIRST_STRETCH * scale)
             if not (present and (rests or (hopeful and findings.closed))):
                 break
-        if self.season and present and (len(rests) > 1 or not findings.attractors):
-            for start in (s for rest in rests for s in starts.through_the_year(bound, rest)):
+        if self.season and present:
+            dated = [start for rest in rests for start in starts.through_the_year(bound, rest)]
+            if bound.system.delayed and findings.attractors:
+                dated += starts.cohorts_through_the_year(centre)
+            for start in dated:
                 self._run(ends, start, _FIRST_STRETCH * scale)
         if ends.unlisted and not known:
             findings = self._search(present, [values_of(bound, rest) for rest in ends.unlisted])

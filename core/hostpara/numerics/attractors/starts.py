@@ -30,13 +30,14 @@ if TYPE_CHECKING:
 _NUDGE, _FAR = 0.05, 4.0  # in log density
 _FURTHEST = 40  # in log density: how far from typical densities a threshold is sought
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over a season
-_DATES = 4  # on which a seasonal run starts from each equilibrium of the average conditions
+_DATES = (0.125, 0.375, 0.625, 0.875)  # the phases of a start that is tried through the year
 
 
 @attrs.frozen(eq=False)
 class Start:
     """Adults at an `offset` in log density from a `centre`, at some `phase` of the season.
 
+    The phase counts from the height of the season, so the day called zero does not matter.
     Their young are of every age, as if they had always stood there in average conditions. A
     `cohort` has no young yet, which favours cycles of separate generations.
     """
@@ -52,6 +53,7 @@ class Start:
     def simulation(
         self, bound: BoundSystem, average: BoundSystem, season: float | None, rtol: float
     ) -> Simulation:
+        from hostpara.numerics.seasons import height_of_season
         from hostpara.numerics.simulation import Coordinates, Simulation
 
         factors = np.exp(self.offset).tolist()
@@ -61,9 +63,12 @@ class Start:
         still = Simulation(average, adults, history="empty", rtol=rtol)
         with contextlib.suppress(ComputationError):  # no young may agree with those adults
             still = still if self.cohort else Simulation(average, adults, rtol=rtol)
-        time = self.phase * (season or 0)
-        time = math.floor(time) if bound.system.discrete else time
-        return Coordinates.grafted(bound, time, [Coordinates(still)]) if season else still
+        if season is None:
+            return still
+        time = height_of_season(bound, season) + self.phase * season
+        # In a map the height can lie on a generation or midway between two, give or take round-off.
+        time = math.floor(time + _GOLDEN) if bound.system.discrete else time
+        return Coordinates.grafted(bound, time % season, [Coordinates(still)])
 
 
 def typical_adults(
@@ -103,9 +108,15 @@ def beside(bound: BoundSystem, equilibrium: Equilibrium, root: complex | None) -
 
 
 def through_the_year(bound: BoundSystem, equilibrium: Equilibrium) -> Iterator[Start]:
-    """Starts on several dates, since a resident that needs mates may last only from some."""
+    """Starts on several dates, since the date can decide on which cycle a run ends, if on any."""
     adults = _adults_at(bound, equilibrium)
-    return (Start(adults, _NUDGE * _uneven(adults), phase=k / _DATES) for k in range(_DATES))
+    return (Start(adults, _NUDGE * _uneven(adults), phase=phase) for phase in _DATES)
+
+
+def cohorts_through_the_year(centre: Mapping[str, float]) -> Iterator[Start]:
+    """An outbreak on several dates, since generations can lock to the seasons in many ways."""
+    offset = _FAR + _NUDGE * _uneven(centre)
+    return (Start(centre, offset, cohort=True, phase=phase) for phase in _DATES)
 
 
 def far_from(bound: BoundSystem, centre: Mapping[str, float]) -> Iterator[Start]:
@@ -114,10 +125,11 @@ def far_from(bound: BoundSystem, centre: Mapping[str, float]) -> Iterator[Start]
     alone = [1.0 * (owners == species) for species in dict.fromkeys(owners.tolist())]
     groups = (np.isin(owners, group.members) for group in groups_of(bound))
     alone += [1.0 * own for own in groups if len(set(owners[own])) > 1]
-    sides = [0.0, 0.5, *(-own for own in alone), *alone, *[1.0] * (len(alone) > 1)]
-    for number, side in enumerate(sides):
-        offset = _FAR * side + _NUDGE * _uneven(centre)
-        yield Start(centre, offset, bool(np.max(side) == 1), number * _GOLDEN % 1)
+    kinds = [[0.0], [0.5], [-own for own in alone], alone, [1.0] if len(alone) > 1 else []]
+    for number, sides in enumerate(kinds):  # a date for each kind, whatever the order of species
+        for side in sides:
+            offset = _FAR * side + _NUDGE * _uneven(centre)
+            yield Start(centre, offset, bool(np.max(side) == 1), number * _GOLDEN % 1)
 
 
 def short_of_thresholds(

@@ -1,7 +1,13 @@
 """Cycles as fixed points of a return map: from season to season, or from spray to spray."""
 
 from hostpara.numerics.seasons.branches import follow_seasonal_cycles, seasons_within
-from hostpara.numerics.seasons.calendar import released_species, repeating, schedules, season_of
+from hostpara.numerics.seasons.calendar import (
+    height_of_season,
+    released_species,
+    repeating,
+    schedules,
+    season_of,
+)
 from hostpara.numerics.seasons.cycle import (
     SeasonalCycle,
     centre_of,
@@ -12,6 +18,6 @@ from hostpara.numerics.seasons.season_map import SEASONAL_RTOL, advanced, to_fir
 
 __all__ = [
     "SEASONAL_RTOL", "SeasonalCycle", "advanced", "centre_of", "follow_seasonal_cycles",
-    "released_species", "repeating", "schedules", "season_of", "seasonal_cycle_near",
-    "seasons_within", "to_firing", "with_invaders",
+    "height_of_season", "released_species", "repeating", "schedules", "season_of",
+    "seasonal_cycle_near", "seasons_within", "to_firing", "with_invaders",
 ]  # fmt: skip

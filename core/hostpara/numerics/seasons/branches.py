@@ -109,7 +109,9 @@ def _gaps(diagram: CycleDiagram, axis: Axis, searched: Sequence[float]) -> Itera
     """Positions a little beyond each grazing, where no branch of the same species has come yet."""
     spans = [(b.cycles[0].present, axis.position(b.values)) for b in diagram.branches]
     for branch, (present, own) in zip(diagram.branches, spans, strict=True):
-        grazings = (place for place, end in zip(own[[0, -1]], branch.ends, strict=True) if end == GRAZES)
+        grazings = (
+            place for place, end in zip(own[[0, -1]], branch.ends, strict=True) if end == GRAZES
+        )
         for place in (end + side * _BEYOND for end in grazings for side in (-1, 1)):
             covered = any(who == present and at.min() <= place <= at.max() for who, at in spans)
             new = all(abs(place - other) > _BEYOND / 2 for other in searched)

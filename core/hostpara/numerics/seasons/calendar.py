@@ -9,15 +9,21 @@ import attrs
 import numpy as np
 
 from hostpara.describe.forcing import Pulses
+from hostpara.describe.formula import TIME
 from hostpara.describe.system import BoundSystem, Timetable
 from hostpara.errors import InputError
 from hostpara.numerics.forcing import forcing_period
 from hostpara.numerics.forcing.onsets import repetitions
+from hostpara.numerics.forcing.parts import drivers_of, forced_parts, sample
 from hostpara.numerics.forcing.seasons import least_common_multiple
 from hostpara.numerics.invasion.invader import vanishes
 from hostpara.numerics.simulation import Occurrence
 from hostpara.numerics.simulation.model_code import track_names
 from hostpara.numerics.transforms import Floats
+
+_DATES_SAMPLED = 4096  # in a season, to find its height to within about two hours in a year
+_HARMONICS = 12  # enough for forcing that repeats monthly within a season of a year
+_CANCELLED = 0.01  # of the largest harmonic: a smaller one may be only an error of sampling
 
 
 def schedules(bound: BoundSystem, releases: bool = True) -> list[Pulses | Timetable]:
@@ -87,6 +93,27 @@ def season_of(bound: BoundSystem, given: float | None = None) -> float | None:
             "Choose intervals that divide one season."
         )
     return season
+
+
+@np.errstate(all="ignore")
+def height_of_season(bound: BoundSystem, season: float) -> float:
+    """A date that is the same in a model's seasons whichever day is called zero.
+
+    It is the crest of the first harmonic of everything that varies, each part scaled to a mean size
+    of 1. If that harmonic cancels, it is the crest of the first one that does not.
+    """
+    count = round(season) if bound.system.discrete else _DATES_SAMPLED
+    times, drivers = season * np.arange(count) / count, drivers_of(bound).items()
+    clocks = {name: np.interp(times, d.times, d.values, period=d.period) for name, d in drivers}
+    parts = [np.nan_to_num(sample(p, {**clocks, TIME: times})) for p, _ in forced_parts(bound)]
+    orders = np.arange(1, _HARMONICS + 1)
+    waves = np.exp(2j * np.pi * np.outer(orders, times) / season)
+    harmonics = sum(waves @ part / np.abs(part).sum() for part in parts if part.any())
+    jumps = np.exp(2j * np.pi * np.outer(orders, jumps_within(bound, season)) / season)
+    harmonics += jumps.sum(axis=1)
+    sizes = np.abs(harmonics)
+    first = int(np.argmax(sizes > _CANCELLED * sizes.max()))
+    return float(np.angle(harmonics[first]) / math.tau * season / orders[first])
 
 
 def jumps_within(bound: BoundSystem, season: float, firings: Iterable[Occurrence] = ()) -> Floats:
