@@ -18,6 +18,7 @@ from hostpara.numerics.attractors.search import AttractorSearch
 from hostpara.numerics.attractors.stretches import levels_of
 from hostpara.numerics.equilibria import find_equilibria
 from hostpara.numerics.forcing import averaged
+from hostpara.numerics.thresholds import triggers
 from hostpara.results.progress import watching
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def find_seasonal_cycles(
             notes.append(f"With {label} present, some runs grow without bound.")
         cycles += (own := fixed_points_of(search, findings, longest))
         turns = {cycle.lap.turns for cycle in own}
-        if turns and 1 not in turns:
+        if turns and 1 not in turns and not triggers(bound):  # these make the map discontinuous
             notes.append(
                 f"With {label} present no cycle of one season was found, though longer ones "
                 "usually surround an unstable one. It may be reached with the option 'vary'."

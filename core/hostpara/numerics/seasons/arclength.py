@@ -214,7 +214,7 @@ class SeasonalTracer(Follower[SeasonalPoint]):
             elif (step := step / 2.5) < _SHORTEST:
                 end = following.STALLED
                 break
-        lost = end in (following.STALLED, following.TOO_UNSTABLE, following.TOO_MANY_STEPS)
+        lost = end in (following.STALLED, following.TOO_MANY_STEPS)
         return points[1:], following.GRAZES if lost and self._grazes(*points[-2:]) else end
 
     def cascade_limit(self, cycle: SeasonalCycle, doublings: int) -> str | None:
@@ -232,7 +232,7 @@ class SeasonalTracer(Follower[SeasonalPoint]):
         ) or super().covers(seed, branches)
 
     def _grazes(self, before: SeasonalPoint, last: SeasonalPoint) -> bool:
-        """Whether other events fire just beyond the end of a branch, or at a position beside it.
+        """Whether the firings change abruptly just beyond a branch's end, or beside it.
 
         The map is discontinuous there. Two periods show an event that can no longer fire again.
         """
@@ -240,21 +240,29 @@ class SeasonalTracer(Follower[SeasonalPoint]):
         if not triggers(cycle.bound):
             return False
 
-        def fired(place: Floats) -> Hashable:
+        def firing_times(place: Floats) -> Floats:
             lap = self.lap_of(last, float(np.clip(place[-1], 0, LENGTH)))
-            run = cycle.chart.simulation(place[:-1], lap)
             period = lap.period if lap.trigger is None else cycle.period
-            firings = firings_in(Lap(lap.bound, lap.start, period, 2), run)
-            return tuple((f.event, f.time if lap.bound.system.discrete else 0) for f in firings)
+            twice = Lap(lap.bound, lap.start, period, 2)
+            return np.array(
+                [f.time for f in firings_in(twice, cycle.chart.simulation(place[:-1], lap))]
+            )
 
         end, sideways = np.append(cycle.state, last.position), np.append(0 * cycle.state, 1)
-        directions, patterns = [0 * sideways, sideways, -sideways], set()
+        own = np.array([f.time + turn * cycle.period for turn in (0, 1) for f in cycle.firings])
+        # A firing that has moved half way to its nearest neighbour is another firing.
+        reach = (
+            0 if cycle.bound.system.discrete else np.diff(np.unique(own)).min(initial=np.inf) / 2
+        )
+        directions = [sideways, -sideways]
         with contextlib.suppress(FloatingPointError):
             directions.append(_chord(before, last)[1] / _distance(before, last))
         for direction in directions:
             with contextlib.suppress(FloatingPointError):
-                patterns.add(fired(end + _STANDING * direction))
-        return len(patterns) > 1
+                times = firing_times(end + _STANDING * direction)
+                if len(times) != len(own) or (np.abs(times - own) > reach).any():
+                    return True
+        return False
 
     def _corrected(
         self, near: SeasonalPoint, guess: Floats, normal: Floats, tolerance: float

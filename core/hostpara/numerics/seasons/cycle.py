@@ -17,14 +17,13 @@ from hostpara.numerics.orbits.floquet import Multipliers, listed
 from hostpara.numerics.seasons.calendar import clearance, jumps_within
 from hostpara.numerics.seasons.krylov import Derivative
 from hostpara.numerics.seasons.newton import fixed_point, recentred
-from hostpara.numerics.seasons.season_map import Chart, Lap, run_to, to_firing
+from hostpara.numerics.seasons.season_map import Chart, Lap, advanced, run_to, to_firing
 from hostpara.numerics.simulation import Occurrence, Simulation, Trajectory
 from hostpara.numerics.thresholds import triggers
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import watching
 
 _SAMPLES = 24  # of a season, to choose where laps start and to compare cycles
-_PHASES = (np.arange(_SAMPLES) + 1 / math.pi) / _SAMPLES  # offset so that none is a round date
 _SCANNED = 1000  # samples of a season, among which the least densities are sought
 _SAME = 1e-4  # cycles whose densities differ by a smaller share are one
 _SHOWN = 1e-5  # a multiplier is listed only if two sizes of nudge agree on it to this
@@ -169,13 +168,16 @@ class SeasonalCycle:
 
     @functools.cached_property
     def _samples(self) -> Floats:
-        """Densities by season, time within it, and stage."""
-        lap = self.lap
-        if lap.trigger is None:
-            times = self._seasons[:-1, None] + _spread(self.bound, lap.season)
-        else:
-            times = self._seasons[:-1, None] + np.outer(np.diff(self._seasons), _PHASES)
-        return np.stack(list(self.profile(times).values()), axis=-1)
+        """Densities by season, time within it, and stage.
+
+        Where firings move, a sample might fall on either side of one, so each season has a total.
+        """
+        if not triggers(self.bound):
+            times = self._seasons[:-1, None] + _spread(self.bound, self.lap.season)
+            return np.stack(list(self.profile(times).values()), axis=-1)
+        run = run_to(self.simulation(), self._seasons[1])
+        ends = [*self._seasons[2:], self._seasons[1] + self.period]
+        return np.array([[list(advanced(run, end).integral.values())] for end in ends])
 
     @property
     def _seasons(self) -> Floats:
@@ -319,8 +321,10 @@ def best_start(simulation: Simulation, season: float) -> float:
 
 
 def _spread(bound: BoundSystem, season: float) -> Floats:
-    """The times within a season at which it is sampled."""
-    return np.arange(season) if bound.system.discrete else season * _PHASES
+    """Even times within a season, offset so that none is a round date."""
+    if bound.system.discrete:
+        return np.arange(season)
+    return season * (np.arange(_SAMPLES) + 1 / math.pi) / _SAMPLES
 
 
 def _gap(first: Floats, second: Floats) -> float:
