@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hostpara.numerics.integrator.compiling import EntryPoint, handle
 from hostpara.numerics.integrator.constant_history import settle
-from hostpara.numerics.integrator.engine import Engine, Floats
+from hostpara.numerics.integrator.engine import Engine, Floats, Status
 from hostpara.numerics.integrator.guards import judge
 from hostpara.numerics.integrator.loading import load_past
 from hostpara.numerics.integrator.maps import iterate
@@ -26,9 +26,12 @@ def _flow(
         return settle(held, times, series)
     if count == LOAD:
         return load_past(held, series, signals)
-    if count == JUDGE:
-        return judge(held, stops[0])
-    return integrate(held, stops, signals, times, series, count)
+    if count == JUDGE:  # at the one stop, after the pulses and jumps there
+        held.run[0].next_stop = 1
+    status = integrate(held, stops, signals, times, series, max(count, 1))
+    if count == JUDGE and status == Status.ARRIVED.value:
+        judge(held, stops[0])
+    return status
 
 
 def _map(

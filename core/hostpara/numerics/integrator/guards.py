@@ -28,7 +28,6 @@ from hostpara.numerics.integrator.engine import (
     Floats,
     Guard,
     Role,
-    Status,
     Track,
 )
 from hostpara.numerics.integrator.lanes import Lanes, highest, load, lowest, spread, store, where
@@ -156,7 +155,7 @@ def turn_condition(guard: Guard, truth: float, time: float) -> None:
 
 
 @compiled
-def judge(engine: Engine, time: float) -> int:
+def judge(engine: Engine, time: float) -> None:
     """Judge the comparisons and conditions at the tracks' present values, and at this time.
 
     The drivers are those of the last node. A comparison may hold another, and so they are judged
@@ -184,7 +183,6 @@ def judge(engine: Engine, time: float) -> int:
     for number in range(len(engine.guards)):
         if engine.guards[number].role == Role.CONDITION.value:
             turn_condition(engine.guards[number], found[_row_of(engine, number)], run.time)
-    return Status.ARRIVED.value
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,13 +12,18 @@ from numpy.typing import NDArray
 
 from hostpara.describe.events import check_change, comparisons
 from hostpara.describe.formula import TIME
-from hostpara.describe.system import BoundSystem
+from hostpara.describe.system import BoundSystem, System
 from hostpara.numerics.forcing.drivers import driver_levels
 from hostpara.numerics.forcing.onsets import holds_at, onsets
 from hostpara.numerics.integrator.engine import ROUND_OFF, Floats, Role
 from hostpara.numerics.simulation import schedule
-from hostpara.numerics.simulation.model_code import conditions_of, guards_of, track_names
-from hostpara.numerics.symbolic import compile_formulas
+from hostpara.numerics.simulation.model_code import (
+    conditions_of,
+    guards_of,
+    track_names,
+    track_places,
+)
+from hostpara.numerics.symbolic import Compiled, compile_formulas
 
 # So many firings in a row are examined for a pace at which the run could never end.
 _EXAMINED = 200
@@ -41,23 +47,27 @@ def effect(
 ) -> tuple[dict[str, float], Occurrence]:
     """The share of each stage that an event spares, and its record, from the tracks before it."""
     system = bound.system
-    jump, names = system.events[index], track_names(system)
-    formulas = tuple(formula for _, formula in (*jump.kill, *jump.add))
-    code = compile_formulas(formulas, (*names, TIME, *system.drivers, *system.inputs))
-    drivers = driver_levels(bound, np.array([time]))[0]
-    found = iter(
-        code(np.concatenate([tracks[: len(names)], [time], drivers, bound.values])).tolist()
-    )
-    shares, amounts = (
-        {stage: next(found) for stage, _ in pairs} for pairs in (jump.kill, jump.add)
-    )
+    jump, places, code = system.events[index], track_places(system), _code(system, index)
+    before = tracks[: len(places)].tolist()
+    drivers = driver_levels(bound, np.array([time]))[0].tolist() if bound.drivers else ()
+    found = iter(code(np.array([*before, time, *drivers, *bound.values.tolist()])).tolist())
+    shares = {stage: next(found) for stage, _ in jump.kill}
+    amounts = {stage: next(found) for stage, _ in jump.add}
     for key, numbers in (("kill", shares), ("add", amounts)):
         for stage, number in numbers.items():
             place = f"event {index + 1}, {key}.{stage}, at t = {time:.6g}"
             check_change(place, number, share=key == "kill")
-    killed = {stage: share * float(tracks[names.index(stage)]) for stage, share in shares.items()}
+    killed = {stage: share * before[places[stage]] for stage, share in shares.items()}
     spared = {stage: 1 - share for stage, share in shares.items()}
     return spared, Occurrence(time, index + 1, killed, amounts)
+
+
+@functools.lru_cache(maxsize=256)
+def _code(system: System, index: int) -> Compiled:
+    """An event's shares and then its amounts, from the tracks, time, drivers and parameters."""
+    jump = system.events[index]
+    formulas = tuple(formula for _, formula in (*jump.kill, *jump.add))
+    return compile_formulas(formulas, (*track_names(system), TIME, *system.drivers, *system.inputs))
 
 
 def doubts(bound: BoundSystem, guards: NDArray[Any]) -> Iterator[str]:
@@ -102,28 +112,30 @@ def endless(occurrences: Sequence[Occurrence], bound: BoundSystem, end: float) -
 
 
 def accumulating(
-    fired: Occurrence, bound: BoundSystem, before: NDArray[Any], after: NDArray[Any]
+    fired: Occurrence, bound: BoundSystem, margins: list[float], guards: NDArray[Any]
 ) -> str | None:
     """Why the run must stop, if an event's firings have come too close to be told apart.
 
     A crossing is located just beyond its threshold. An event that moves the margin back by less
-    than that seems to leave its condition true, when in fact it would fire again at once. `before`
-    and `after` are the guards around the event.
+    than that seems to leave its condition true, when in fact it would fire again at once. The
+    `margins` are those of the `guards` before the event.
     """
-    at, guards = fired.event - 1, guards_of(bound.system)
+    at, watched = fired.event - 1, guards_of(bound.system)
     if not is_unlimited(bound, at):
         return None
     own = list(conditions_of(bound.system)).index(at)
-    if not after[own]["on"]:
+    if not guards["on"][own]:
         return None
     changed = {stage for stage, size in (*fired.killed.items(), *fired.added.items()) if size}
-    for (role, margin), old, new in zip(guards, before, after, strict=True):
-        if role is not Role.COMPARISON or old["on"] != new["on"] or not changed & margin.names:
+    for place, (role, margin) in enumerate(watched):
+        if role is not Role.COMPARISON or not changed & margin.names:
             continue
-        beyond, size = abs(old["margin"]), old["scale"]
-        just_crossed = old["flipped"] == fired.time and beyond < _JUST_CROSSED * size
-        moved_back = beyond - abs(new["margin"]) > _UNMOVED * size
-        if just_crossed and moved_back and margin in comparisons(guards[own][1]):
+        guard, before = guards[place], margins[place]
+        beyond, size = abs(before), guard["scale"]
+        just_crossed = guard["flipped"] == fired.time and beyond < _JUST_CROSSED * size
+        moved_back = beyond - abs(guard["margin"]) > _UNMOVED * size
+        same_side = (before >= 0) == guard["on"]
+        if just_crossed and moved_back and same_side and margin in comparisons(watched[own][1]):
             return _without_end(fired.event, "it hardly moves the densities back")
     return None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -49,38 +50,41 @@ class Leg:
     series: Floats = attrs.field(init=False)
     occurrences: list[events.Occurrence] = attrs.field(init=False, factory=list)
     doubts: list[str] = attrs.field(init=False, factory=list)
+    _run: Any = attrs.field(init=False)
+    _conditions: tuple[int, ...] = attrs.field(init=False)
     _padded: Floats = attrs.field(init=False)
     _known: Floats = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
+        self._run, self._conditions = self.engine.run[0], tuple(conditions_of(self.bound.system))
         self.series = np.empty((self.tracks, len(self.times) + NODES))
         self._padded, self._known = (
             np.concatenate([self.times, _SPARE_TIMES]),
             np.array([self.time]),
         )
-        self.engine.run[0]["next_sample"] = 0
+        self._run["next_sample"] = 0
 
     @property
     def time(self) -> float:
-        return float(self.engine.run[0]["time"])
+        return float(self._run["time"])
 
     def run(self, waiting: list[schedule.Due], *, from_start: bool) -> Status:
         """Go from one thing that is due to the next. `waiting` has them, the latest first."""
         end, status, discrete = float(self.times[-1]), Status.RUNNING, self.bound.system.discrete
-        if from_start:
-            self._judge(starting=True)
+        if self._conditions and (from_start or self._run["jumped"]):
+            self._judge(starting=from_start)
         while True:
-            at_end = end <= self.time + slack(end) + 1e-9 * discrete
-            due = schedule.take_due(waiting, self.time + 1e-9 * discrete)
-            earlier = len(self.occurrences)
-            if due or at_end or (status is Status.RUNNING and self.engine.run[0]["jumped"]):
-                self._judge()
-            self._fire(due)
-            if self.endless:
-                return Status.EVENT
-            if from_start and status is Status.RUNNING:
-                self.engine.guards["began_on"] &= self.engine.guards["on"]
-            if any(found.event - 1 == self.until for found in self.occurrences[earlier:]):
+            now, earlier = self.time + 1e-9 * discrete, len(self.occurrences)
+            due, at_end = schedule.take_due(waiting, now), end <= now + slack(end)
+            if self._conditions:
+                self._fire(due, at_end=at_end)
+                if self.endless:
+                    return Status.EVENT
+                if from_start and status is Status.RUNNING:
+                    self.engine.guards["began_on"] &= self.engine.guards["on"]
+            else:
+                self._carry_out(due)
+            if self.until is not None and self._has_fired(self.until, earlier):
                 status = Status.ARRIVED
                 break
             if at_end and status is Status.ARRIVED:
@@ -93,32 +97,39 @@ class Leg:
             self._sample_now()
         return status
 
-    def _fire(self, due: list[schedule.Due]) -> None:
+    def _has_fired(self, event: int, since: int) -> bool:
+        return any(found.event == event + 1 for found in self.occurrences[since:])
+
+    def _fire(self, due: list[schedule.Due], *, at_end: bool) -> None:
         """Carry out what is `due` with the events whose conditions have come true, in one order.
 
-        Then the events follow that those have set off, and so on.
+        Then the events follow that those have set off, and so on. A map judges its conditions
+        before and after each generation, so it needs more only where the leg may end.
         """
-        while (due := schedule.in_order(due + self._triggered())) and not self.endless:
-            before, first = self.engine.guards.copy(), len(self.occurrences)
-            self._carry_out(due)
+        guards, is_flow = self.engine.guards, not self.bound.system.discrete
+        if is_flow and (due or at_end):
             self._judge()
-            for fired in self.occurrences[first:]:
-                self.endless = (
-                    self.endless
-                    or events.accumulating(fired, self.bound, before, self.engine.guards)
-                    or events.endless(self.occurrences, self.bound, float(self.times[-1]))
+        while (due := schedule.in_order(due + self._triggered())) and not self.endless:
+            margins, first = guards["margin"].tolist(), len(self.occurrences)
+            self._carry_out(due)
+            if is_flow or at_end or self.until is not None:
+                self._judge()
+            self.endless = events.endless(self.occurrences, self.bound, self.times[-1])
+            for fired in self.occurrences[first:] if is_flow else ():
+                self.endless = self.endless or events.accumulating(
+                    fired, self.bound, margins, guards
                 )
             due = []
 
     def _triggered(self) -> list[schedule.Due]:
         """Take the events whose conditions have become true, if they may still happen."""
-        if not (conditions := conditions_of(self.bound.system)):
-            return []
         flags = self.engine.guards["due"]
-        due, flags[:] = flags.tolist(), False
+        if not any(due := flags.tolist()):
+            return []
+        flags[:] = False
         return [
             schedule.Due(self.time, at)
-            for at, is_due in zip(conditions, due, strict=False)
+            for at, is_due in zip(self._conditions, due, strict=False)
             if is_due and self.firings[at] < self.bound.events[at].count
         ]
 
@@ -127,17 +138,18 @@ class Leg:
 
         A run that was made from coordinates takes their truth from its first step.
         """
-        if not conditions_of(self.bound.system):
-            return
         if self.bound.system.discrete:
             self._go_towards(self.time)
-        elif starting or self.engine.guards[0]["known"]:
-            self._current()
-            engine, moment = self.engine, np.array([self.time + slack(self.time)])
+        elif starting or self.engine.guards["known"][0]:
+            moment = np.array([(now := self.time) + slack(now)])
             if self.bound.drivers:
-                first, levels = engine.run[0]["first_signal"], driver_levels(self.bound, moment)[0]
-                engine.inputs[LAST, first : first + len(levels)] = levels
-            flow(engine, moment, _NO_SIGNALS, self._padded, self.series, JUDGE)
+                first, levels = self._run["first_signal"], driver_levels(self.bound, moment)[0]
+                self.engine.inputs[LAST, first : first + len(levels)] = levels
+            while (
+                flow(self.engine, moment, _NO_SIGNALS, self._padded, self.series, JUDGE)
+                == Status.FULL
+            ):
+                self.engine = with_more_room(self.engine)
 
     def _carry_out(self, due: list[schedule.Due]) -> None:
         system = self.bound.system
@@ -161,7 +173,7 @@ class Leg:
 
     def step_through(self, stops: Floats, signals: Floats) -> Status:
         """Call the compiled loop until it reaches the last stop, or something is due."""
-        run = self.engine.run[0]
+        run = self._run
         run["next_stop"], run["abrupt"], first = 1, True, int(run["accepted"])
         run["wanted"] = run["wanted"] or _FIRST_STEP * (stops[-1] - stops[0])
         while True:
@@ -195,21 +207,23 @@ class Leg:
             self._known = self.stops(start, end if end < start + 2 * length else start + length)
         stop = stop if stop < self._known[-1] - slack(stop) else self._known[-1]
         first = self._known.searchsorted(start + slack(start), side="right")
-        inner = self._known[first : self._known.searchsorted(stop - slack(stop))]
-        stops = np.concatenate([[start], inner, [stop]])
+        stops = self._known[
+            first - 1 : max(self._known.searchsorted(stop - slack(stop)), first) + 1
+        ].copy()
+        stops[0], stops[-1] = start, stop
         return self.step_through(stops, schedule.driver_lines(self.bound, stops))
 
     def _current(self) -> Floats:
         """The tracks now, after whatever has just been done to them."""
         if self.bound.system.discrete:
             return self.engine.compartments["start"]
-        if self.engine.run[0]["jumped"]:
+        if self._run["jumped"]:
             self._go_towards(self.time)
         return self.engine.tracks["trend"][:, 0]
 
     def _sample_now(self) -> None:
         """The samples at the very end show what has just happened there."""
-        run, tracks = self.engine.run[0], self.engine.tracks[: self.tracks]
+        run, tracks = self._run, self.engine.tracks[: self.tracks]
         reach = slack(self.time) + 1e-9 * self.bound.system.discrete
         last = self.times.searchsorted(self.time + reach, side="right")
         now = self._current()[: self.tracks]
