@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         suggested_end,
         suggested_start,
     )
+    from hostpara.numerics.timing import moving_jumps
     from hostpara.numerics.workers import map_in_order
 
 _NAMES = {
@@ -63,6 +64,7 @@ _NAMES = {
         "Occurrence", "Simulation", "cautions", "start_simulation", "suggested_end",
         "suggested_start",
     ],
+    "timing": ["moving_jumps"],
     "workers": ["map_in_order"],
 }  # fmt: skip
 
@@ -71,10 +73,10 @@ __all__ = [
     "CycleDiagram", "Ends", "Ensemble", "Equilibrium", "Growth", "LongRun", "Multipliers",
     "Occurrence", "Proof", "Simulation", "cautions", "characteristic_matrix", "community_label",
     "elasticities", "find_cycles", "find_equilibria", "follow_branches", "growth_when_rare",
-    "list_equilibria", "map_in_order", "mode", "motion_of", "objection_to_equilibria",
-    "objection_to_long_run", "observer", "prove_equilibria", "rates", "right_hand_side",
-    "simulate_individuals", "species_groups", "spectrum", "stable_communities", "start_simulation",
-    "suggested_end", "suggested_start", "trace_boundaries",
+    "list_equilibria", "map_in_order", "mode", "motion_of", "moving_jumps",
+    "objection_to_equilibria", "objection_to_long_run", "observer", "prove_equilibria", "rates",
+    "right_hand_side", "simulate_individuals", "species_groups", "spectrum", "stable_communities",
+    "start_simulation", "suggested_end", "suggested_start", "trace_boundaries",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -29,8 +29,8 @@ class Fit:
 
     def run(self, model: hp.Model, options: Options) -> FitResult:
         series, notes = observed(model, options)
-        unknowns, starts, assumed = unknowns_and_starts(options, series)
-        trials = Trials(options, series, unknowns, starts)
+        unknowns, starts, follow_densities, assumed = unknowns_and_starts(options, series)
+        trials = Trials(options, series, unknowns, starts, follow_densities)
         count = sum(int((one.times > 0).sum()) for one in series)
         if count <= len(unknowns):
             raise hp.InputError(

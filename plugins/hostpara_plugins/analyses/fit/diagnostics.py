@@ -10,6 +10,7 @@ import numpy as np
 from hostpara_plugins.analyses.fit.estimation import Estimation
 from hostpara_plugins.analyses.fit.likelihood import MOST_K, RUN_VARIANCE
 from hostpara_plugins.analyses.fit.observations import COUNTS, FLOOR, quantities
+from hostpara_plugins.analyses.fit.unknowns import Unknown
 
 _EXACT = 100 * RUN_VARIANCE  # a mean square this small is the error of the runs, not of the data
 _AT_END = 1e-3  # in a coordinate: within 0.1% of an end of the range
@@ -27,7 +28,22 @@ def _on_estimates(found: Estimation) -> Iterator[str]:
     unknowns, doubt = found.trials.unknowns, found.doubt
     names = [unknown.name for unknown in unknowns]
     for at in doubt.idle:
-        yield f"{names[at]} has no effect on the fitted series, so its estimate means nothing."
+        if at in found.trials.timing and any(
+            _is_bounded(unknowns[at], e) for e in found.intervals[at]
+        ):
+            yield (
+                f"The fit is the same over a range of {names[at]}, whose middle is the estimate. "
+                "Quote its interval."
+            )
+        else:
+            yield f"{names[at]} has no effect on the fitted series, so its estimate means nothing."
+    for at in found.broken:
+        yield f"Separate ranges of {names[at]} fit the data. Its interval spans them, and the gaps."
+    for at in found.cut_short:
+        yield (
+            f"The interval of {names[at]} ends where trial runs begin to fail, not where the data "
+            "rule it out."
+        )
     for group in doubt.inseparable:
         yield (
             f"The data cannot separate {' and '.join(names[at] for at in group)}: other "
@@ -39,7 +55,7 @@ def _on_estimates(found: Estimation) -> Iterator[str]:
             f"correlation of {doubt.correlation[first, second]:.4f}."
         )
     each = zip(unknowns, found.best.point, doubt.reaches, found.intervals, strict=True)
-    for unknown, at, reach, (low, high) in each:
+    for place, (unknown, at, reach, (low, high)) in enumerate(each):
         searched = f"the range searched, {unknown.low:g} to {unknown.high:g}"
         unbounded = ["below"] * (low < unknown.low) + ["above"] * (high > unknown.high)
         if any(abs(at - unknown.coordinate(end)) < _AT_END for end in (unknown.low, unknown.high)):
@@ -47,10 +63,16 @@ def _on_estimates(found: Estimation) -> Iterator[str]:
                 f"{unknown.name} is at an end of {searched}. A better fit may lie beyond, and the "
                 "intervals do not hold."
             )
-        elif unbounded and reach < math.inf and found.options.errors:
+        elif unbounded and (
+            place in found.trials.timing or (reach < math.inf and found.options.errors)
+        ):
             yield f"The data do not bound {unknown.name} {' or '.join(unbounded)} in {searched}."
-        elif unknown.low > 0 and _VAGUE < reach < math.inf:
+        elif unknown.is_logarithmic and _VAGUE < reach < math.inf:
             yield f"The data say little about {unknown.name}: not even its order of magnitude."
+
+
+def _is_bounded(unknown: Unknown, end: float) -> bool:
+    return unknown.low < end < unknown.high
 
 
 def _on_series(found: Estimation) -> Iterator[str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from hostpara_plugins.analyses.fit.sources import Floats
@@ -15,12 +17,12 @@ _DAMPING_STEPS = 10
 
 
 def descend(
-    trials: Trials, trial: Trial, gain: float, steps: int, held: int | None = None
+    trials: Trials, trial: Trial, gain: float, steps: int, held: Collection[int] = ()
 ) -> tuple[Trial, bool]:
     """The lowest deviance reached, and whether a step came to gain less than `gain`.
 
     Each step minimises the linearised deviance residuals within a trust region, and the dispersions
-    are then estimated afresh. The unknown that is `held` stays, as does one pressed to its bound.
+    are then estimated afresh. Unknowns that are `held` stay, as does one pressed to its bound.
     """
     if trial.deviance == np.inf:
         return trial, False

@@ -38,13 +38,14 @@ def sample(
     divided by `variance`. Each round shapes the proposals to the chain so far.
     """
     random, (low, high) = np.random.default_rng(seed), trials.bounds
-    # The ranges bound the spread where the data do not.
-    information = slopes.T @ slopes / variance + np.diag(12 / (high - low) ** 2)
-    proposals = _Proposals(trials.unknowns, best.point, np.linalg.inv(information).astype(float))
     widths = np.array([
         np.ptp([unknown.coordinate(end) for end in np.clip(ends, unknown.low, unknown.high)])
         for unknown, ends in zip(trials.unknowns, intervals, strict=True)
     ])  # fmt: skip
+    # The ranges bound the spread where the data do not, and so do the jumps of the likelihood.
+    room = widths if trials.discontinuous else high - low
+    information = slopes.T @ slopes / variance + np.diag(12 / room**2)
+    proposals = _Proposals(trials.unknowns, best.point, np.linalg.inv(information).astype(float))
     now, chain = best, list[Floats]()
     for round in range(_MOST_ROUNDS):
         moves = len(chain) or max(_MOVES_PER_DRAW * count, _FEWEST_MOVES)

@@ -10,6 +10,8 @@ import hostpara as hp
 
 Errors = Literal["lognormal", "normal", "poisson", "negative-binomial"]
 
+_MOST = {"starts": 10_000, "draws": 100_000}
+
 
 @attrs.frozen
 class Options:
@@ -60,6 +62,12 @@ class Options:
             raise hp.InputError(
                 "The option 'starts' must be 1 or more, and 'seed' and 'draws' 0 or more."
             )
+        for name, most in _MOST.items():
+            if getattr(self, name) > most:
+                raise hp.InputError(
+                    f"The option '{name}' can be at most {most:,}, which takes about a million "
+                    "runs of the model. Ask for fewer."
+                )
         if self.errors and self.scale != "log":
             raise hp.InputError("The option 'errors' takes the place of 'scale'. Give only one.")
         if (self.names is None) != (self.values is None):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from hostpara_plugins.analyses.fit.uncertainty import Uncertainty
 
 _GAIN, _STEPS = 0.01, 30  # of each search for the others: it moves an end by 0.1% of its reach
 _CLOSE = 0.02  # relative miss in the root of the deviance from which an end is interpolated
-_BETTER = 0.05  # a fall in deviance that is no error of the runs
+BETTER = 0.05  # a fall in deviance that is no error of the runs
 _LONGEST_FIRST, _GROWTH = 0.5, 3.0  # strides are kept short, so as to stay in the same valley
 _MOST_POINTS = 25
 
@@ -25,13 +26,22 @@ class BetterFit(Exception):
         self.trial = trial
 
 
-def profile_end(trials: Trials, best: Trial, doubt: Uncertainty, at: int, side: int) -> float:
-    """The coordinate on one `side`, -1 or 1, at which the deviance has risen by the threshold.
+class End(NamedTuple):
+    """The coordinate of an interval's end, and whether it lies there only because runs fail."""
+
+    coordinate: float
+    runs_fail: bool = False
+
+
+def profile_end(
+    trials: Trials, best: Trial, doubt: Uncertainty, rise: float, at: int, side: int
+) -> End:
+    """Where on one `side`, -1 or 1, the deviance has gone up by the `rise`.
 
     It is infinite if the range searched ends first. The root of the rise is nearly linear in the
     coordinate, so the secant method finds it, with bisection as a safeguard.
     """
-    goal = math.sqrt(trials.likelihood.threshold(len(best.point)))
+    goal = math.sqrt(rise)
     room = abs(trials.bounds[int(side > 0), at] - best.point[at])
     heading = side * np.nan_to_num(
         doubt.correlation[at] * doubt.errors / doubt.errors[at], posinf=0
@@ -44,11 +54,11 @@ def profile_end(trials: Trials, best: Trial, doubt: Uncertainty, at: int, side: 
         if near >= room:
             break
         trial = _profiled(trials, inside, heading * (distance - near), at)
-        if trial.deviance < best.deviance - _BETTER:
+        if trial.deviance < best.deviance - BETTER:
             raise BetterFit(trial)
         root = math.sqrt(max(trial.deviance - best.deviance, 0))
         if abs(root - goal) < _CLOSE * goal and distance < room:
-            return best.point[at] + side * distance * goal / root
+            return End(best.point[at] + side * distance * goal / root)
         if root < goal:
             heading = (trial.point - inside.point) / (distance - near)
             reach = (distance - near) * (goal - root) / (root - low) if root > low else math.inf
@@ -60,13 +70,14 @@ def profile_end(trials: Trials, best: Trial, doubt: Uncertainty, at: int, side: 
         elif far - near < _CLOSE**2 * far:  # the deviance jumps here, or runs begin to fail
             break
         else:
-            share = (goal - low) / (high - low) if high < math.inf else 0.5
+            may_jump = high == math.inf or trials.discontinuous
+            share = 0.5 if may_jump else (goal - low) / (high - low)
             distance = near + min(max(share, 0.1), 0.98) * (far - near)
-    return best.point[at] + side * far
+    return End(best.point[at] + side * far, far < math.inf and high == math.inf)
 
 
 def _profiled(trials: Trials, inside: Trial, stride: Floats, at: int) -> Trial:
     """The best fit with one unknown moved by its stride. The others try theirs as a first guess."""
     alone = np.where(np.arange(len(stride)) == at, stride, 0)
     guesses = (trials.at(np.clip(inside.point + move, *trials.bounds)) for move in (stride, alone))
-    return descend(trials, min(guesses, key=lambda t: t.deviance), _GAIN, _STEPS, at)[0]
+    return descend(trials, min(guesses, key=lambda t: t.deviance), _GAIN, _STEPS, [at])[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -20,7 +20,6 @@ from hostpara_plugins.analyses.fit.unknowns import Starts, Unknown
 _FINER = 1e-3  # the tolerance of the final runs, against that of the trials
 _FINEST, _SCREENING = 1e-11, 1e-3
 _CURVE_POINTS = 1001
-_PER_UNKNOWN = 3  # observations that a part of the record needs, to be fitted by itself
 
 
 @attrs.frozen(eq=False)
@@ -37,15 +36,29 @@ class Trial:
 
 
 class Trials:
-    """Runs at points whose coordinates are those of the `unknowns`. It counts those that fail."""
+    """Runs at points whose coordinates are those of the `unknowns`. It counts those that fail.
+
+    The likelihood is `discontinuous` if an unknown times a jump, or if `jumps_follow_densities`.
+    Then every trial of the whole record at the usual tolerance is kept among the `visited`.
+    """
 
     def __init__(
-        self, options: Options, series: Sequence[Series], unknowns: Sequence[Unknown], start: Starts
+        self,
+        options: Options,
+        series: Sequence[Series],
+        unknowns: Sequence[Unknown],
+        start: Starts,
+        jumps_follow_densities: bool = False,
     ) -> None:
         self.unknowns, self.series = unknowns, series
+        self.timing = [at for at, unknown in enumerate(unknowns) if unknown.is_timing]
+        self.jumps_follow_densities = jumps_follow_densities
+        self.visited: list[tuple[Floats, float]] = []
         self.bounds = np.array([[u.coordinate(u.low), u.coordinate(u.high)] for u in unknowns]).T
         self.count = self.failed = 0
         self.first_failure = self.last_failure = ""
+        #: Whether the last failure was of a run that stopped, not of values that were refused.
+        self.last_run_stopped = False
         self._start, self._rtol = start, options.rtol
         self.likelihood = Likelihood(series)
         self._likelihoods = {math.inf: self.likelihood}
@@ -68,6 +81,10 @@ class Trials:
             for r, own in self._series.items()
         }
 
+    @property
+    def discontinuous(self) -> bool:
+        return bool(self.timing) or self.jumps_follow_densities
+
     def values(self, point: Floats) -> list[float]:
         return [unknown.value(at) for unknown, at in zip(self.unknowns, point, strict=True)]
 
@@ -76,11 +93,11 @@ class Trials:
         own = {u.stage: u.value(at) for u, at in pairs if u.stage and u.replicate is replicate}
         return {**self._start[replicate], **own}
 
-    def horizon(self, share: float) -> float | None:
-        """The time by which a share of the record is in, unless that is too little to fit."""
+    def horizon(self, share: float, per_unknown: int) -> float | None:
+        """The time by which a share of the record is in, if that has so many counts per unknown."""
         times = np.sort(np.concatenate([one.times[one.times > 0] for one in self.series]))
         count = int(share * len(times))
-        return float(times[count]) if count >= _PER_UNKNOWN * len(self.unknowns) else None
+        return float(times[count]) if count >= per_unknown * len(self.unknowns) else None
 
     def at(self, point: Floats, end: float = math.inf, *, rough: bool = False) -> Trial:
         """The trial of a point; if `rough`, only well enough to rank points that lie far apart."""
@@ -98,7 +115,7 @@ class Trials:
         joined = np.concatenate(trial.expected if expected is None else expected)
         return self._likelihoods[trial.end].residuals(joined, trial.dispersions)
 
-    def slopes(self, trial: Trial, held: int | None = None) -> Floats:
+    def slopes(self, trial: Trial, held: Collection[int] = ()) -> Floats:
         """The residuals' derivatives by finite differences; NaN if `held`, or if runs fail.
 
         Each step balances the error of the difference against that of the runs. A replicate's
@@ -112,11 +129,13 @@ class Trials:
             size, only = min(step, (high - low) / 2), self.unknowns[at].replicate
             kept = {r: e for r, e in zip(self._runs, trial.expected, strict=True) if r is not only}
             sides: list[Floats] = []
-            for move in () if at == held else (size, -size):
-                if low <= point[at] + move <= high and (precise or not sides):
+            for move in () if at in held else (size, -size):
+                if low <= point[at] + move <= high and (precise or self.discontinuous or not sides):
                     place = point + move * direction
                     if moved := self._expected(place, trial.end, trial.rtol, kept if only else {}):
                         sides.append((self.residuals(trial, moved) - centre) / move)
+            if len(sides) == 2 and self.discontinuous:
+                sides = [_without_jumps(*sides)]
             columns.append(sum(sides) / len(sides) if sides else np.full(len(centre), np.nan))
         return np.column_stack(columns)
 
@@ -138,6 +157,8 @@ class Trials:
         likelihood, joined = self._likelihoods[end], np.concatenate(expected)
         dispersions = likelihood.dispersions(joined)
         deviance = likelihood.deviance(joined, dispersions)
+        if self.discontinuous and (end, rtol) == (math.inf, self._rtol):
+            self.visited.append((point, deviance))
         return Trial(point, end, rtol, deviance, expected, dispersions)
 
     def _expected(
@@ -149,6 +170,7 @@ class Trials:
             return [kept[r] if r in kept else self._scaled(r, point, end, rtol) for r in self._runs]
         except (hp.InputError, hp.ComputationError) as error:
             self.failed, self.last_failure = self.failed + 1, str(error)
+            self.last_run_stopped = isinstance(error, hp.ComputationError)
             self.first_failure = self.first_failure or self.last_failure
             return []
 
@@ -172,3 +194,9 @@ class Trials:
         values = [unknown.value(at) for unknown, at in pairs if unknown.stage is None]
         start = self.start(point, replicate)
         return self._runs[replicate](values, start, times, rtol, patient=rtol < self._rtol)
+
+
+def _without_jumps(forward: Floats, backward: Floats) -> Floats:
+    """The mean of two one-sided differences; but the smaller where the other must span a jump."""
+    smaller = np.where(np.abs(forward) < np.abs(backward), forward, backward)
+    return np.where(np.abs(forward - backward) < np.abs(smaller), (forward + backward) / 2, smaller)

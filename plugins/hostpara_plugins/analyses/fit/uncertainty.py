@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -34,6 +34,15 @@ class Uncertainty:
     inseparable: list[list[int]]
     tangled: list[tuple[int, int]]
     persistence: list[float]
+
+    def with_widths(self, widths: Mapping[int, float]) -> Uncertainty:
+        """With errors from the widths of some intervals, where slopes say too little."""
+        from scipy.special import ndtri
+
+        errors, reaches, places = self.errors.copy(), self.reaches.copy(), list(widths)
+        reaches[places] = [width / 2 for width in widths.values()]
+        errors[places] = reaches[places] / ndtri((1 + LEVEL) / 2)
+        return attrs.evolve(self, errors=errors, reaches=reaches)
 
 
 def assess(

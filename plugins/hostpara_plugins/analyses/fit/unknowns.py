@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 import hostpara as hp
+from hostpara import numerics
 from hostpara_plugins.analyses.fit.observations import Series
 from hostpara_plugins.analyses.fit.options import Options
 from hostpara_plugins.analyses.fit.replicates import INITIAL, Replicate
@@ -18,13 +19,15 @@ Starts = Mapping[Replicate, Mapping[str, float]]
 # With no range given, searches begin within the first factor of the guess and stay in the second.
 _NEAR, _FAR = 5.0, 1e4
 _LINEAR_SHARE = 0.01  # of a range that includes 0, within which steps stop being proportional
+_DATE_SPAN = 4.0  # of a date's range in its coordinate: about that of the likely values of others
 
 
 @attrs.frozen
 class Unknown:
     """A number sought between `low` and `high`, by searches that begin within `likely`.
 
-    Searches move in a coordinate in which a step is a proportional change, whatever the unit.
+    Searches move in a coordinate in which a step is a proportional change, whatever the unit. The
+    coordinate of a date is linear, since no day is a natural zero.
     """
 
     name: str
@@ -35,31 +38,45 @@ class Unknown:
     #: For a starting density, its stage and whose it is.
     stage: str | None = None
     replicate: Replicate | None = None
+    #: Whether it decides when something jumps or switches, and whether it is that very date.
+    is_timing: bool = False
+    is_date: bool = False
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.low > 0 and not self.is_date
 
     @property
     def _unit(self) -> float:
         return _LINEAR_SHARE * (self.high - self.low)
 
     def coordinate(self, value: float) -> float:
+        if self.is_date:
+            return (value - self.low) / self.slope(value)
         return math.log(value) if self.low > 0 else math.asinh(value / self._unit)
 
     def value(self, coordinate: float) -> float:
-        value = math.exp(coordinate) if self.low > 0 else self._unit * math.sinh(coordinate)
+        if self.is_date:
+            value = self.low + coordinate * self.slope(self.low)
+        else:
+            value = math.exp(coordinate) if self.low > 0 else self._unit * math.sinh(coordinate)
         return min(max(value, self.low), self.high)
 
     def spread(self, share: float) -> float:
         """The coordinate that lies a given share of the way through the likely values."""
         low, high = self.likely
-        value = low * (high / low) ** share if self.low > 0 else low + share * (high - low)
+        value = low * (high / low) ** share if self.is_logarithmic else low + share * (high - low)
         return self.coordinate(value)
 
     def slope(self, value: float) -> float:
         """The change in the value for a unit change in its coordinate."""
+        if self.is_date:
+            return (self.high - self.low) / _DATE_SPAN
         return value if self.low > 0 else math.hypot(self._unit, value)
 
     def interval(self, value: float, reach: float) -> tuple[float, float]:
         """The values within `reach` of a value's coordinate, to first order if it may be 0."""
-        if self.low > 0:
+        if self.is_logarithmic:
             with np.errstate(over="ignore"):
                 return float(value * np.exp(-reach)), float(value * np.exp(reach))
         low = value - reach * self.slope(value)
@@ -68,8 +85,8 @@ class Unknown:
 
 def unknowns_and_starts(
     options: Options, series: Sequence[Series]
-) -> tuple[list[Unknown], Starts, list[str]]:
-    """The unknowns, each replicate's starting densities, and notes on where those came from."""
+) -> tuple[list[Unknown], Starts, bool, list[str]]:
+    """The unknowns, each replicate's start, whether densities time a jump, and notes on starts."""
     spans = [_span(entry) for entry in options.estimate if entry != ""]
     entries = {entry if isinstance(entry, str) else entry.name: entry for entry in spans}
     if not entries or len(entries) < len(spans):
@@ -83,6 +100,9 @@ def unknowns_and_starts(
         starts[replicate], uncertain = _start(options, sought, own, notes)
         unasked += [(stage, replicate) for stage in uncertain]
     model, found = series[0].replicate.model, []
+    cohorts = {stage for start in starts.values() for stage, density in start.items() if density}
+    varied = [name for name in entries if not name.startswith(INITIAL)]
+    jumps = numerics.moving_jumps(model, varied, cohorts if _is_empty(options, model) else ())
 
     def start_of(entry: hp.Span | str, stage: str, replicate: Replicate) -> Unknown:
         unknown = _unknown(entry, starts[replicate][stage], model)
@@ -93,11 +113,24 @@ def unknowns_and_starts(
         if name.startswith(INITIAL):
             found += [start_of(entry, name.removeprefix(INITIAL), each) for each in starts]
         else:
-            found.append(_unknown(entry, model.family(name).current[0], model))
+            guess, is_date = model.family(name).current[0], name in jumps.dates
+            span = _record(name, guess, model, series) if is_date and entry == name else entry
+            unknown = _unknown(span, guess, model)
+            found.append(attrs.evolve(unknown, is_timing=name in jumps.timing, is_date=is_date))
     for stage, replicate in unasked:
         unknown = start_of(INITIAL + stage, stage, replicate)
         found.append(attrs.evolve(unknown, likely=(unknown.guess, unknown.guess)))
-    return found, starts, list(dict.fromkeys(notes))
+    return found, starts, jumps.follow_densities, list(dict.fromkeys(notes))
+
+
+def _record(name: str, guess: float, model: hp.Model, series: Sequence[Series]) -> hp.Span:
+    """The range of a date for which none is given: the whole record, and the model's own value."""
+    valid, last = model.parameters[name].valid, max(float(one.times[-1]) for one in series)
+    return hp.Span(name, max(min(guess, 0.0), valid.low), min(max(guess, last), valid.high))
+
+
+def _is_empty(options: Options, model: hp.Model) -> bool:
+    return (options.history or (model.start and model.start.history)) == "empty"
 
 
 def _span(entry: hp.Span | str) -> hp.Span | str:
@@ -122,7 +155,8 @@ def _start(
             raise hp.InputError.unknown("stage to give a starting density", stage, model.stages)
     seen = {one.quantity.name: one for one in series}
     suggested = model.start.adults if model.start else {}
-    empty = (options.history or (model.start and model.start.history)) == "empty"
+    empty = _is_empty(options, model)
+    founded = bool(sought or model.releases) or any({**suggested, **given}.values())
     start, uncertain = {}, []
     for stage in model.stages:
         one, adult = seen.get(stage), stage in model.system.adults
@@ -155,6 +189,11 @@ def _start(
             notes.append(
                 f"{stage} is not observed{' at time 0' * bool(one)}, and starts at the model's "
                 f"{start[stage]:g}."
+            )
+        elif empty and founded and not suggested.get(stage):
+            start[stage] = 0.0
+            notes.append(
+                f"{stage} is not observed at time 0, and starts absent after the empty history."
             )
         else:
             when = model.calendar.date if model.calendar.origin else "{:g}".format
