@@ -29,9 +29,9 @@ _OFFSET = r"(?! [-+]1[0-4](?![:0-9])) ?([-+])(0[0-9]|1[0-4])(?::?([0-5][05]))?(?
 DATE = rf"{_DAY}(?:[Tt ]{_CLOCK}(?: ?(?:[Zz]|UTC|GMT)|{_OFFSET})?)?(?![\w.])"
 #: Other spellings of a date, which would pass for arithmetic. A leading zero gives some away.
 OTHER_DATE = re.compile(
-    rf"\d\d?([-/.])\d\d?\1{_YEAR}|{_YEAR}([/.])\d\d?\2\d\d?"
+    rf"(?:\d\d?([-/.])\d\d?\1{_YEAR}|{_YEAR}([/.])\d\d?\2\d\d?"
     rf"|(?:\d\d? [^\W\d]{{3,9}}|[^\W\d]{{3,9}} \d\d?),? {_YEAR}"
-    r"|(?=(.*[-/])?0\d)(?!0-)\d\d?([-/])\d\d?(\4\d\d)?"
+    r"|(?=(.*[-/])?0\d)(?!0-)\d\d?([-/])\d\d?(\4\d\d)?)(?:,? \d\d?:\d\d.*)?"
 )
 
 Record = TypeVar("Record")

@@ -195,3 +195,9 @@ def test_a_time_of_day_may_have_a_zone_and_needs_no_seconds(clock, hours, quote,
 def test_days_can_be_added_to_a_time(text, days):
     model = hp.Model(hp.Equations({"N": "-N"}), origin="2025-04-11")
     assert model.evaluate(f"2025-04-11{text}") == days
+
+
+@pytest.mark.parametrize("text", ["11/04/2025 14:30", "11.04.2025 14:30", "11 Apr 2025 2:30 PM"])
+def test_another_spelling_of_a_time_is_refused_as_a_date(text):
+    with pytest.raises(hp.InputError, match="looks like a date"):
+        hp.formula(text)

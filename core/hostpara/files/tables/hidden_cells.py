@@ -23,7 +23,7 @@ _ODS_FORMULA_CELL = re.compile(
     rb"(?:/>|>(.*?)</table:table-cell>)",
     re.DOTALL,
 )
-_ODS_ERROR = re.compile(rb"""value-type=["']error|<text:p>(?:#[A-Z]|Err:\d)""")
+_ODS_ERROR = re.compile(rb"""value-type=["']error|<text:p>(?:#N/A|#[A-Z/0]+[!?]|Err:\d)""")
 _ODS_VALUE = re.compile(rb"office:(?:\w+-)?value=|<text:p")
 _ODS_EXTENT = re.compile(rb"""\stable:number-[\w-]+=["']\d+["']""")
 
