@@ -29,7 +29,7 @@ from hostpara.numerics.equilibria.search import (
     including,
     scatter,
 )
-from hostpara.numerics.equilibria.subcommunities import subsets, too_many
+from hostpara.numerics.equilibria.subcommunities import species_count, subsets, too_many
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
 
@@ -165,7 +165,7 @@ def solve(balance: Balance) -> tuple[Solutions, bool]:
     if not balance.size:
         return classify(balance, Found(np.empty((1, 0)), case), np.empty((1, 0))), True
     centre = balance.centre(0)[None]
-    count = _STARTS_PER_SPECIES * max(len(balance.present), 1)
+    count = _STARTS_PER_SPECIES * species_count(balance.present)
     nothing = Found(np.empty((0, balance.size)), case[:0])
     solutions = classify(
         balance, extend(balance, nothing, scatter(balance, case, centre, count)), centre

@@ -44,6 +44,11 @@ def too_many(bound: BoundSystem) -> str | None:
     )
 
 
+def species_count(present: Collection[str]) -> int:
+    """The number of species by which to size a search. Any beyond the limit are age classes."""
+    return min(max(len(present), 1), MAX_SPECIES)
+
+
 def subsets(*bounds: BoundSystem) -> list[tuple[str, ...]]:
     """The subsets of species that a search must visit under any of these numbers, smallest first.
 

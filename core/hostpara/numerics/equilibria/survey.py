@@ -15,7 +15,7 @@ from hostpara.numerics.equilibria.layout import Cases
 from hostpara.numerics.equilibria.linearising import linearise
 from hostpara.numerics.equilibria.newton import Found, joined
 from hostpara.numerics.equilibria.search import Solutions, classify, extend, same_case, scatter
-from hostpara.numerics.equilibria.subcommunities import subsets
+from hostpara.numerics.equilibria.subcommunities import species_count, subsets
 from hostpara.numerics.equilibria.vanishing import has_switches
 from hostpara.numerics.equilibria.verdicts import VERDICTS, judge, real_test
 from hostpara.numerics.transforms import Floats, Indices
@@ -87,7 +87,7 @@ def _solve(balance: Balance, chain: Indices, stride: int, eventful: np.ndarray) 
     position = np.arange(len(chain))
     anchors = chain[eventful | (position % stride == 0) | (position == position[-1])]
     starts = scatter(
-        balance, anchors, centres[anchors], _STARTS_PER_SPECIES * max(len(balance.present), 1)
+        balance, anchors, centres[anchors], _STARTS_PER_SPECIES * species_count(balance.present)
     )
     known = _thinned(balance, extend(balance, starts.where(starts.owner < 0), starts, 40), centres)
     gap = stride // 2
