@@ -64,9 +64,9 @@ def _prepare_streams() -> None:
         if getattr(sys, name) is None:
             setattr(sys, name, Path(os.devnull).open(mode, encoding="utf-8"))  # noqa: SIM115
             os.set_inheritable(getattr(sys, name).fileno(), True)
-    if sys.stderr is sys.__stderr__ and not sys.stderr.isatty():
-        messages = io.BufferedWriter(_Messages(sys.stderr.fileno(), "w", closefd=False))
-        sys.stderr = io.TextIOWrapper(messages, sys.stderr.encoding, line_buffering=True)
+    if (own := sys.__stderr__) is not None and own is sys.stderr and not own.isatty():
+        messages = io.BufferedWriter(_Messages(own.fileno(), "w", closefd=False))
+        sys.stderr = io.TextIOWrapper(messages, own.encoding, line_buffering=True)
     # With PYTHONUNBUFFERED, Python drops what a write leaves over. A buffer writes all, or raises.
     if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
         sys.stdout = open(  # noqa: SIM115

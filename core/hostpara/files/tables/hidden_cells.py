@@ -10,9 +10,12 @@ import re
 
 from hostpara.files.tables.cells import ERROR, UNSAVED
 
-_XLSX_CELL = re.compile(rb"<((?:\w+:)?)c\b([^<>]*)(?<!/)>(.*?)</\1c>", re.DOTALL)
+# An xlsx cell with an error or a formula: the prefix of its tags, its attributes and its content.
+_XLSX_CELL = re.compile(
+    rb"""<((?:\w+:)?)c\b(?=[^<>]*(?:t=["']e["']|>\s*<\1f[\s>/]))([^<>]*)(?<!/)>(.*?)</\1c>""",
+    re.DOTALL,
+)
 _XLSX_TYPE = re.compile(rb"""\st=["'](\w+)["']""")
-_XLSX_ERROR = re.compile(rb"""\st=["']e["']""")
 _XLSX_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _XLSX_VALUE = re.compile(rb"<(?:\w+:)?(?:v|t)(?:\s[^<>]*)?(?<!/)>([^<]*)")
 #: Libraries that write formulas without computing them leave this request in the workbook.
@@ -38,8 +41,6 @@ _XLS_RESULT = re.compile(rb"(\x06\x00.[\x00-\x20].{6})\x02\x00.\x00..\xff\xff", 
 
 def in_xlsx(sheet: bytes, *, to_be_calculated: bool) -> bytes:
     """A sheet's XML. If it is `to_be_calculated` and every formula has 0, those are stand-ins."""
-    if not (_XLSX_ERROR.search(sheet) or _XLSX_FORMULA.search(sheet)):
-        return sheet
     formulas = (cell[3] for cell in _XLSX_CELL.finditer(sheet) if _XLSX_FORMULA.search(cell[3]))
     stand_ins = to_be_calculated and all(_saved(body) in (b"", b"0") for body in formulas)
 
@@ -48,7 +49,7 @@ def in_xlsx(sheet: bytes, *, to_be_calculated: bool) -> bytes:
         kind = b"".join(_XLSX_TYPE.findall(attributes))
         if kind == b"e":
             text = ERROR
-        elif _XLSX_FORMULA.search(body) and (stand_ins or not (_saved(body) or kind == b"str")):
+        elif stand_ins or not (_saved(body) or kind == b"str"):
             text = UNSAVED
         else:
             return cell[0]

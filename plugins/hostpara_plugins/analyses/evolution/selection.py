@@ -105,22 +105,20 @@ def singular_strategies(
 
 def _sample_jumps(survey: Survey, branch: Branch, fitness: Fitness) -> list[Jump]:
     """Add residents on each side of every jump in fitness, within the branch or at its ends."""
-    reach, (low, *_, high) = BEYOND * survey.width, survey.values
-    first, last = branch.end(-1), branch.end(1)
-    stops = [max(first.value - reach, low), *branch.residents, min(last.value + reach, high)]
+    reach, first, last = BEYOND * survey.width, branch.end(-1), branch.end(1)
     found: list[Jump] = []
-    for pair in itertools.pairwise(stops):
-        known = [stop for stop in pair if isinstance(stop, Resident)]
-        start, end = (stop.value if isinstance(stop, Resident) else stop for stop in pair)
-        if start == end or known[0].attractor.kind == "irregular":
+    for left, right in itertools.pairwise([None, *branch.residents, None]):
+        start = left.value if left else max(first.value - reach, survey.values[0])
+        end = right.value if right else min(last.value + reach, survey.values[-1])
+        resident = left or first
+        if start == end or resident.attractor.kind == "irregular":
             continue
-        tolerance = survey.width * _LOCATED[known[0].attractor.kind]
-        if values := jump_between(functools.partial(fitness, known[0]), start, end, tolerance):
-            left, right = (
-                survey.at(Branch([stop]), value) if isinstance(stop, Resident) else None
-                for stop, value in zip(pair, values, strict=True)
-            )
-            found.append(Jump(left, right, *values))
+        tolerance = survey.width * _LOCATED[resident.attractor.kind]
+        if values := jump_between(functools.partial(fitness, resident), start, end, tolerance):
+            low, high = values
+            below = survey.at(Branch([left]), low) if left else None
+            above = survey.at(Branch([right]), high) if right else None
+            found.append(Jump(below, above, low, high))
     beside = {r.value: r for jump in found for r in (*branch.residents, *jump[:2]) if r}
     branch.residents = [beside[value] for value in sorted(beside)] or branch.residents
     return found
