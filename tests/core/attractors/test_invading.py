@@ -142,3 +142,18 @@ def test_stages_written_as_variables_are_one_rival():
         rates |= {f"J{i}": f"2*A{i} - J{i}", f"A{i}": f"J{i} - A{i}*(0.5 + A{i} + 0.5*A{j})"}
     (found,) = hp.run(flow(rates), "invasion").verdicts
     assert (found.rivals, found.verdict) == (("J1+A1", "J2+A2"), "mutual invasibility")
+
+
+@pytest.mark.parametrize("shape", [1, 4, 2.5])
+@pytest.mark.parametrize("fecundity", [3, 20], ids=["equilibrium", "cycle"])
+def test_a_wasp_without_hosts_declines_as_its_slowest_stage_empties(shape, fecundity):
+    fly = [hp.Juvenile("L", "fixed(2)"), hp.Adult("A", mortality=1, fecundity="b*exp(-A)")]
+    young = hp.Juvenile("J", f"gamma({shape}, mean=20)", mortality="0.01 + 0.02*A")
+    wasp = [young, hp.Adult("P", delay="erlang(9, mean=3)", mortality=0.3)]
+    model = hp.Model(
+        hp.Community([hp.Species("fly", fly), hp.Species("wasp", wasp)]), {"b": fecundity}
+    )
+    for found in (*attempts(model, "empty", "wasp"), *attempts(model, "fly", "wasp")):
+        expected = -(0.01 + 0.02 * found.mean["A"] + shape / 20)
+        assert found.exponent == pytest.approx(expected, rel=1e-6)
+    assert found.attractor == ("cycle" if fecundity > 10 else "equilibrium")

@@ -11,6 +11,7 @@ import numpy as np
 
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.arguments import of_model
+from hostpara.numerics.emptying import emptying_rates
 from hostpara.numerics.equilibria.census import Equilibrium
 from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.counting import UNKNOWN
@@ -86,7 +87,9 @@ def spectrum(bound: BoundSystem, equilibrium: Equilibrium, count: int = 3) -> Sp
     share = _NEUTRAL_AT_FOLD if equilibrium.degenerate else NEUTRAL
     tolerance = share * float(whole.rate[0])
     absent = [name for name in bound.system.species if name not in equilibrium.present]
-    invasion = dict.fromkeys(absent, -math.inf)
+    paces = whole.pace[0]
+    emptying = emptying_rates(in_regime(bound, equilibrium), whole.loss[0] * paces, paces)
+    invasion = {name: emptying[name] for name in absent}
     every, resident = [], []
     for block in whole.blocks():
         found = _block_roots(block, count + len(equilibrium.held), tolerance, discrete)

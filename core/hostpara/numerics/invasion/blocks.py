@@ -5,8 +5,8 @@ triangular (Frobenius's normal form), so the growth rate is that of the fastest 
 between blocks can be cut. Left in, they would make equal rates of decline into a multiple root,
 which no iteration finds accurately.
 
-A passage that is in no loop only empties. In the end it does so at its loss plus its pace times the
-rate at which its kernel's tail decays, so a state with that loss takes its place.
+A passage that is in no loop only empties, so a state that declines at its final rate takes its
+place; see `numerics.emptying`.
 """
 
 from __future__ import annotations
@@ -19,9 +19,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from hostpara.describe.formula import ONE, Formula, symbol
-from hostpara.describe.mixture import Mixture
 from hostpara.describe.system import Passage, State
-from hostpara.describe.tabulated import Tabulated
+from hostpara.numerics.emptying import tail_decay
 from hostpara.numerics.invasion.invader import Invader, copy_name, limit_without
 
 
@@ -48,9 +47,9 @@ def decoupled(invader: Invader, values: Mapping[str, float]) -> Invader:
                 attrs.evolve(passage, inflow=within_block(passage.name, passage.inflow))
             )
             kernels.append(kernel)
-        elif (passage.species or feeds[at].any()) and _has_exponential_tail(kernel):
+        elif (passage.species or feeds[at].any()) and math.isfinite(tail_decay(kernel)):
             decay = copy_name(f"decay of {passage.name}")
-            tails[decay] = -kernel.abscissa
+            tails[decay] = tail_decay(kernel)
             states.append(_emptying(passage, symbol(decay), invader.species[0]))
     kept = {part.name for part in (*states, *passages)}
     events = (
@@ -63,11 +62,6 @@ def decoupled(invader: Invader, values: Mapping[str, float]) -> Invader:
     )
     constants = {**invader.values, **tails}
     return Invader(tuple(states), tuple(passages), tuple(kernels), tuple(events), constants)
-
-
-def _has_exponential_tail(kernel: Mixture | Tabulated) -> bool:
-    """A table ends, as a fixed duration does, so whoever is in it leaves in a finite time."""
-    return isinstance(kernel, Mixture) and math.isfinite(kernel.abscissa)
 
 
 def _emptying(passage: Passage, decay: Formula, species: str) -> State:

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hostpara.describe.system import BoundSystem, System
+from hostpara.numerics.emptying import emptying_rates
 from hostpara.numerics.equilibria import Equilibrium
 from hostpara.numerics.equilibria.characteristic import Characteristic
 from hostpara.numerics.equilibria.layout import Cases
@@ -48,11 +49,13 @@ def growth_at_rest(
                 rates = np.maximum(rates, root)
                 beyond = root - block.floor < NEUTRAL * whole.rate
                 unreached = np.maximum(unreached, np.where(beyond, root, -math.inf))
-        for at, rate, bounded, scale in zip(group, rates, unreached, whole.rate, strict=True):
+        for row, (at, joined) in enumerate(group.items()):
+            emptying = emptying_rates(joined, whole.loss[row] * whole.pace[row], whole.pace[row])
+            rate = np.max([rates[row], *(emptying[name] for name in invaders[at].species)])
             doubt = "one of its rates is undefined." * math.isnan(rate)
-            if rate == bounded > -math.inf:
+            if rate == unreached[row] > -math.inf:
                 doubt = "this is an upper bound, at the reach of a kernel's transform."
-            found[at] = Growth(float(rate), NEUTRAL * float(scale), doubt)
+            found[at] = Growth(float(rate), NEUTRAL * float(whole.rate[row]), doubt)
     return [found[at] for at in range(len(invaders))]
 
 

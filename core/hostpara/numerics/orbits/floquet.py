@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import ComputationError, InputError
+from hostpara.numerics.emptying import emptying_rates
 from hostpara.numerics.equilibria.spectra import Stability
 from hostpara.numerics.equilibria.stalling import stalled
 from hostpara.numerics.orbits.collocation import linearise, linearise_block
@@ -85,7 +86,8 @@ def multipliers(cycle: Cycle, *, invaders: bool = True, confirm: bool = True) ->
         parts, invasion = [own], {}
         if invaders:
             absent = [name for name in cycle.bound.system.species if name not in cycle.present]
-            invasion = dict.fromkeys(absent, -math.inf)
+            emptying = _emptying(cycle)
+            invasion = {name: emptying[name] for name in absent}
         if invaders or {*np.delete(np.array(cycle.layout.species), cycle.active)} & {
             *cycle.present
         }:
@@ -124,7 +126,16 @@ def invasion_exponent(bound: BoundSystem, cycle: Cycle, species: str) -> float:
             f"The growth rate of {species} on the cycle did not settle as the mesh was refined. "
             f"Simulate the residents with {species} rare instead."
         )
-    return rate
+    return max(rate, _emptying(cycle)[species])
+
+
+def _emptying(cycle: Cycle) -> dict[str, float]:
+    """For each species, the rate at which its slowest passage would empty along the cycle."""
+    count = len(cycle.bound.system.passages)
+    if not count:
+        return dict.fromkeys(cycle.bound.system.species, -math.inf)
+    means = cycle.mesh.weights @ derivatives_at(cycle.bound, cycle.variables())[0]
+    return emptying_rates(cycle.bound, means[-2 * count : -count], means[-count:])
 
 
 def listed(values: Numbers) -> Numbers:
