@@ -5,6 +5,9 @@ import math
 import pytest
 
 import hostpara as hp
+from field_communities import community
+from hostpara import numerics
+from hostpara.numerics.seasons import height_of_season
 from hostpara_plugins.interactions import Parasitism
 from small_models import flow, generations
 
@@ -92,3 +95,21 @@ def test_a_threshold_spray_makes_a_cycle_of_its_own():
     model = hp.Model(hp.Equations({"N": "N*(1 - N)"}), events=[spray])
     (found,) = (end for end in ends(model)[0] if end.kind == "cycle")
     assert (found.period, found.max["N"]) == pytest.approx((math.log(9), 0.5), rel=1e-3)
+
+
+def test_the_cycles_that_are_found_do_not_depend_on_the_day_called_zero():
+    """Two generations a year lock to the seasons in two ways, and the date of a start decides."""
+    found = []
+    for date in (0, 130):
+        search = numerics.LongRun(community(66, varied=True, date=date))
+        found.append(sorted(attractor.mean["A"] for attractor in search(["host"]).attractors))
+    assert len(found[0]) == 2 and found[1] == pytest.approx(found[0], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "wave", ["sin(2*pi*({t})/20)", "step(mod({t}, 20) - 13)", "cos(pi*({t})/5)"]
+)
+def test_the_height_of_the_season_moves_with_the_day_called_zero(wave):
+    models = (flow({"N": f"N*(2 + {wave.format(t=t)} - N)"}) for t in ("t", "t + 3"))
+    first, second = (height_of_season(model.bind(), 20) for model in models)
+    assert (first - second) % 10 == pytest.approx(3, abs=0.01)

@@ -215,6 +215,7 @@ class SeasonalTracer(Follower[SeasonalPoint]):
                 end = following.STALLED
                 break
         lost = end in (following.STALLED, following.TOO_MANY_STEPS)
+        lost |= points[-1].floquet.error == math.inf  # as when a finite difference loses a firing
         return points[1:], following.GRAZES if lost and self._grazes(*points[-2:]) else end
 
     def cascade_limit(self, cycle: SeasonalCycle, doublings: int) -> str | None:

@@ -27,7 +27,9 @@ Search: TypeAlias = Callable[
 ]
 
 _PROBES = (0.5 - 1e-3 * math.pi, 0.5, 0.5 + 1e-3 * math.e, 1 / math.pi)  # shares of the range
-_BEYOND = LENGTH / 50  # a grazing, where other cycles are sought; a narrower branch can be missed
+# Between two grazings there can be ever narrower branches without end, so only the widest gaps are
+# searched, and none that a figure would hardly show.
+_MOST_GAPS, _NARROW = 6, LENGTH / 25
 
 
 def seasons_within(
@@ -65,7 +67,7 @@ def follow_seasonal_cycles(
 
     Branches start from a `search` at three values, from the cycles `at_hand` at the family's
     current value, from the doublings, up to `longest` seasons, and invasions met on the way, and
-    from a search beyond each point at which a cycle grazes the threshold of an event.
+    from searches in the gaps that are left where cycles graze the threshold of an event.
     `seasons` are those of `seasons_within`; with none, events at thresholds mark the seasons. The
     branches follow those of an `earlier` diagram. It also gives the cycles at which they pass the
     current value.
@@ -98,25 +100,32 @@ def follow_seasonal_cycles(
 
     switch = functools.partial(offshoot, tracer)
     diagram, traced = diagram_from(tracer, seeds(), switch, notes, earlier)
-    while (gap := next(_gaps(diagram, axis, searched), None)) is not None:
-        diagram, traced = diagram_from(tracer, found_at(gap), switch, notes, diagram, traced)
+    for _ in range(_MOST_GAPS):
+        width, middle = max(_gaps(diagram, axis, searched), default=(0.0, 0.0))
+        if width < _NARROW:
+            break
+        diagram, traced = diagram_from(tracer, found_at(middle), switch, notes, diagram, traced)
     pairs = (pair for points in traced for pair in itertools.pairwise(points))
     passing = (_passing(tracer, *pair, position) for pair in pairs if position is not None)
     return diagram, [cycle for cycle in passing if cycle is not None]
 
 
-def _gaps(diagram: CycleDiagram, axis: Axis, searched: Sequence[float]) -> Iterator[float]:
-    """Positions a little beyond each grazing, where no branch of the same species has come yet."""
+def _gaps(
+    diagram: CycleDiagram, axis: Axis, searched: Sequence[float]
+) -> Iterator[tuple[float, float]]:
+    """The width and middle of each interval beside a grazing in which nothing is known.
+
+    It reaches to the next branch of the same species, search, or end of the range.
+    """
     spans = [(b.cycles[0].present, axis.position(b.values)) for b in diagram.branches]
     for branch, (present, own) in zip(diagram.branches, spans, strict=True):
-        grazings = (
-            place for place, end in zip(own[[0, -1]], branch.ends, strict=True) if end == GRAZES
-        )
-        for place in (end + side * _BEYOND for end in grazings for side in (-1, 1)):
-            covered = any(who == present and at.min() <= place <= at.max() for who, at in spans)
-            new = all(abs(place - other) > _BEYOND / 2 for other in searched)
-            if 0 < place < LENGTH and new and not covered:
-                yield float(place)
+        known = [(at.min(), at.max()) for species, at in spans if species == present]
+        marks = np.unique([0, LENGTH, *searched, *itertools.chain(*known)])
+        grazings = own[[0, -1]][[end == GRAZES for end in branch.ends]]
+        for low, high in itertools.pairwise(marks.tolist()):
+            middle = (low + high) / 2
+            if np.isin([low, high], grazings).any() and not any(a < middle < b for a, b in known):
+                yield high - low, middle
 
 
 def _passing(
