@@ -1,4 +1,4 @@
-"""The loops without the JIT, their vectors, and their cache."""
+"""The loops without the JIT, and their vectors."""
 
 import json
 import os
@@ -10,7 +10,6 @@ import numba
 import numpy as np
 import pytest
 
-from hostpara.numerics.integrator import compiling
 from hostpara.numerics.integrator.lanes import exp, load, store
 from simulating import every_kind_of_run
 
@@ -38,40 +37,3 @@ def test_the_exponential_is_right_to_round_off():
     ends = exponentials(np.array([-np.inf, -1e300, -750, np.nan, 0, 750, 1e300, np.inf]))
     np.testing.assert_array_equal(ends[:5], [0, 0, 0, np.nan, 1])
     assert (ends[5:] > 1e300).all()
-
-
-FACTOR = 2
-
-
-def scaled(number):
-    return FACTOR * number
-
-
-@pytest.fixture
-def cache(tmp_path, monkeypatch):
-    """A folder that holds the compiled `scaled`."""
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    assert compiling.EntryPoint(scaled, "a test")(3) == 6
-    assert sorted(path.suffix for path in tmp_path.rglob("*.nb?")) == [".nbc", ".nbi"]
-    return tmp_path
-
-
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize("damage", ["empty", "cut", "noise", "folder"])
-def test_a_damaged_cache_costs_only_a_compilation(cache, suffix, damage):
-    (path,) = cache.rglob(f"*.{suffix}")
-    content = path.read_bytes()
-    path.write_bytes({"cut": content[:40], "noise": content[::-1]}.get(damage, b""))
-    if damage == "folder":  # which can be neither read nor replaced, as on a full disk
-        path.unlink()
-        path.mkdir()
-    assert compiling.EntryPoint(scaled, "a test")(3) == 6
-    assert damage == "folder" or len(path.read_bytes()) > 40
-
-
-def test_code_from_other_sources_or_another_processor_is_never_run(cache, monkeypatch):
-    monkeypatch.setitem(scaled.__globals__, "FACTOR", 5)
-    assert compiling.EntryPoint(scaled, "a test")(3) == 6  # the cache is in use
-    monkeypatch.setattr(compiling.binding, "get_host_cpu_name", lambda: "another")
-    monkeypatch.setattr(compiling, "_fingerprint", compiling._fingerprint.__wrapped__)
-    assert compiling.EntryPoint(scaled, "a test")(3) == 15

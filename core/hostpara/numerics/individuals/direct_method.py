@@ -8,9 +8,7 @@ rate/ceiling.
 
 from __future__ import annotations
 
-import hashlib
 import math
-from pathlib import Path
 
 import numpy as np
 from numba.extending import overload
@@ -254,8 +252,4 @@ def _react(state: State, total: float) -> int:
     return Status.RUNNING.value if give_broods(state, reaction) else Status.BAD_BROOD.value
 
 
-# The cache's files bear this name, and must go stale when any of the compiled sources changes.
-_FILES = ("state.py", "members.py", "clocks.py", "actions.py", "direct_method.py")
-_SOURCES = b"".join(Path(__file__).with_name(name).read_bytes() for name in _FILES)
-_advance.__name__ += f"_{hashlib.sha256(_SOURCES).hexdigest()[:8]}"
 advance = EntryPoint(_advance, "the simulation of individuals")

@@ -1,27 +1,19 @@
-"""How the loops are compiled and kept on disk, through Numba's documented interfaces alone."""
+"""How the loops are compiled, through Numba's documented interfaces alone."""
 
 from __future__ import annotations
 
 import ctypes
-import functools
-import gc
-import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
-from numba.core import event
+from llvmlite import ir
 from numba.extending import intrinsic, overload, register_jitable
 
 from hostpara.numerics.integrator import shortcut
 from hostpara.numerics.integrator.engine import Engine
-from hostpara.results.progress import progress
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from hostpara.numerics.machine_code import Function, compile_for
 
 # Division by zero gives infinity, as in NumPy, and the fast-math flags leave NaN its meaning.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -80,20 +72,11 @@ else:
     overload(handle)(lambda engine: lambda engine: Engine(*_uncounted(engine[:])))
 
 
-@functools.cache
-def _fingerprint() -> str:
-    """Of all that the machine code depends on. Numba itself watches only an entry point's file."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    tools = (numba.__version__, shortcut.applies(), numba.config.BOUNDSCHECK)
-    processor = (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
-    return hashlib.sha256(b"".join(sources) + repr((tools, processor)).encode()).hexdigest()[:16]
-
-
 class EntryPoint:
-    """A function that Python calls. It is compiled when first used, and cached if that can be done.
+    """A function that Python calls, always with arguments of the same types.
 
-    The cache's files are named by the fingerprint, so code from other sources or for another
-    processor is never even opened. Any trouble with them costs only a compilation.
+    It is compiled when first used. Later calls skip Numba's check of the types, which for an engine
+    would take longer than a short run.
     """
 
     def __init__(self, function: Callable[..., int], what: str) -> None:
@@ -108,50 +91,9 @@ class EntryPoint:
     def _load(self, arguments: tuple[Any, ...]) -> Callable[..., int]:
         if numba.config.DISABLE_JIT:
             return np.errstate(all="ignore")(self.plain)
-        signature = tuple(map(numba.typeof, arguments))
         options = {**_OPTIONS, **shortcut.entry_options()}
-        self.plain.__qualname__ = f"{self.plain.__name__}_{_fingerprint()}"
-        with event.install_listener("numba:compile", _Announcer(self._what)), _no_collection():
-            with suppress(RuntimeError):  # no folder can be written
-                cached = numba.njit(cache=True, **options)(self.plain)
-                for _ in range(2):
-                    # A damaged file can raise anything. `recompile` empties the cache's index.
-                    with suppress(Exception):
-                        return cached.compile(signature)
-                    if cached.signatures:  # it was compiled, but could not be saved
-                        return cached.compile(signature)
-                    with suppress(OSError):
-                        cached.recompile()
-            return numba.njit(**options)(self.plain).compile(signature)
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """The compiler makes so many objects that looking for garbage takes a tenth of its time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
-
-
-class _Announcer(event.Listener):
-    """Tells whoever watches that the wait is for the compiler."""
-
-    def __init__(self, what: str) -> None:
-        self._what, self._depth, self._showing = what, 0, ExitStack()
-
-    def on_start(self, _: Any) -> None:
-        if not self._depth:
-            self._showing.enter_context(progress(f"Compiling {self._what}, once after installing"))
-        self._depth += 1
-
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self._showing.close()
+        dispatcher = compile_for(self.plain, arguments, options, self._what)
+        return dispatcher.get_overload(dispatcher.signatures[0])
 
 
 _MODEL_CODE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)

@@ -12,10 +12,10 @@ panel make it, so the two parts do not cancel however rare the parasitoid is.
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from hostpara.numerics.machine_code import jit
 from hostpara.numerics.orbits.flows import Flows
 from hostpara.numerics.orbits.mesh import DEGREE, POINTS, TO_SERIES, UP_TO_NODE, Mesh
 from hostpara.numerics.transforms import Floats, Indices
@@ -100,7 +100,7 @@ class Carried:
         return halves * by_attack, halves * by_gap
 
 
-@numba.njit(cache=True)
+@jit()
 def _from_younger(rows: Indices, attacked: Floats, spared: Floats) -> Floats:
     """For each entry, F from the end of its panel to its node."""
     found = np.zeros(len(rows))
@@ -110,7 +110,7 @@ def _from_younger(rows: Indices, attacked: Floats, spared: Floats) -> Floats:
     return found
 
 
-@numba.njit(cache=True)
+@jit()
 def _from_older(rows: Indices, hosts: Floats, spared: Floats) -> Floats:
     """For each entry, the hosts of older ones that reach the start of its panel unattacked."""
     found = np.zeros(len(rows))

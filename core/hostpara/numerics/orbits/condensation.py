@@ -10,10 +10,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy.linalg import lapack
 
+from hostpara.numerics.machine_code import jit
 from hostpara.numerics.transforms import Floats, Indices
 
 _COLUMNS_AT_ONCE = 96
@@ -49,7 +49,7 @@ class ForwardSubstitution:
         return _substitute(self._inverses, *self._earlier, columns).reshape(right.shape)
 
 
-@numba.njit(cache=True)
+@jit()
 def _by_panel(
     rows: Indices, columns: Indices, entries: Floats, block: int, size: int
 ) -> tuple[Floats, Indices, Indices, Floats]:
@@ -72,7 +72,7 @@ def _by_panel(
     return diagonal, starts, places, values
 
 
-@numba.njit(cache=True, fastmath={"contract", "reassoc"})
+@jit(fastmath={"contract", "reassoc"})
 def _substitute(
     inverses: Floats, starts: Indices, places: Indices, values: Floats, right: Floats
 ) -> Floats:

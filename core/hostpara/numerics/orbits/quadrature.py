@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from numpy.polynomial import legendre
 
+from hostpara.numerics.machine_code import jit
 from hostpara.numerics.orbits.ages import Ages
 from hostpara.numerics.orbits.mesh import DEGREE, POINTS
 from hostpara.numerics.transforms import Floats, Indices
@@ -26,7 +27,7 @@ _NEGLIGIBLE = 1e-14  # the share of a passage's output that may be left out with
 _MOST_ENTRIES = 1_500_000  # pairs of a node and an earlier panel; bounds the memory used
 
 # These allocate nothing. Counting references to their arrays would cost more than their work.
-_inner = numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False)
+_inner = numba.njit(error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False)
 
 
 class Cohorts(NamedTuple):
@@ -44,7 +45,7 @@ class Cohorts(NamedTuple):
     largest: float  # no cohort's logarithm ever exceeds this
 
 
-@numba.njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def oldest_age(ages: Ages, cohorts: Cohorts) -> float:
     """The greatest age at which a cohort can still matter."""
     oldest = ages.times[-1] if len(ages.times) else 0.0
@@ -72,7 +73,7 @@ def oldest_age(ages: Ages, cohorts: Cohorts) -> float:
     return max(oldest, min(if_uneven, if_even + age))
 
 
-@numba.njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def entries(cohorts: Cohorts, oldest: float) -> tuple[Indices, Indices, Indices]:
     """Where each node's entries start, and each entry's node and panel; none if too many."""
     count, starts = len(cohorts.halves), np.zeros(cohorts.reached.size + 1, dtype=np.intp)
@@ -102,7 +103,7 @@ class _Entry(NamedTuple):
     lost: float  # the loss that those have accumulated
 
 
-@numba.njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def sum_cohorts(cohorts: Cohorts, ages: Ages, starts: Indices, by_pace: bool) -> Floats:
     """Each entry's Chebyshev moments over the time of entry, of the cohorts times the kernel.
 
@@ -243,7 +244,7 @@ def _slope(coefficients: Floats, row: int, local: float) -> float:
     return later
 
 
-@numba.njit(cache=True)
+@jit()
 def older_too(rows: Indices, sizes: Floats) -> Floats:
     """Add to each entry the older entries of its row, in place."""
     for entry in range(len(rows) - 2, -1, -1):
