@@ -8,7 +8,7 @@ from hostpara.numerics.integrator.carriers import take_hosts_off
 from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.discontinuities import find_front, is_abrupt
 from hostpara.numerics.integrator.engine import EXTINCT, NEVER, Engine, Track
-from hostpara.numerics.integrator.error_control import entry_tolerance
+from hostpara.numerics.integrator.error_control import blur_of, entry_tolerance
 from hostpara.numerics.integrator.guards import pass_thresholds
 from hostpara.numerics.integrator.history import (
     block_at,
@@ -70,6 +70,9 @@ def _close_passage(engine: Engine, k: int) -> None:
         if passage.is_carriers:
             hosts = block_at(engine.blocks[passage.source], passage.head + 1, 1)
             take_hosts_off(block, hosts, now, passage)
+        gain = largest(load(passage.attack if passage.is_carriers else passage.inflow))
+        noise = min(engine.noise[run.states + k], gain) / (gain + EXTINCT)
+        now.blur = max(blur_of(run.time, run.step), noise)
         if passage.paced and block.development <= passage.slack:
             moving = block_at(blocks, passage.head, 1).development > passage.slack
             abrupt = moving or (block.number != 0 and not before.abrupt)

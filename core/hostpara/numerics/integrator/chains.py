@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hostpara.numerics.integrator.compartments import content_of, set_decay, solve
+from hostpara.numerics.integrator.compartments import content_of, excess_loss, set_decay, solve
 from hostpara.numerics.integrator.compiling import inlined
 from hostpara.numerics.integrator.engine import Part, Passage
 from hostpara.numerics.integrator.lanes import Lanes, load, spread
@@ -30,7 +30,7 @@ def pass_along(
         like = links[part.first] if at < part.fork else link  # those in a row share their rate
         if at == part.first or at >= part.fork:
             excess = set_decay(link, step * (link.rate * pace + loss), rough)
-        gain = (step * link.share) * flow - excess * content_of(link)
+        gain = (step * link.share) * flow - excess_loss(link, excess)
         if passage.is_carriers:
             attacked = links[at - part.first + hosts.first]
             gain = gain + step * load(passage.attack) * content_of(attacked)

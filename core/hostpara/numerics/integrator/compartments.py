@@ -41,6 +41,15 @@ def content_of(compartment: Compartment) -> Lanes:
     return compartment.start + load(compartment.change)
 
 
+@inlined
+def excess_loss(compartment: Compartment, excess: Lanes) -> Lanes:
+    """The loss by the `excess` that `set_decay` returned, from the content of the last sweep.
+
+    With no excess that content is ignored, since an attempt that failed may have left it undefined.
+    """
+    return where(magnitude(excess) > 0.0, excess * content_of(compartment), 0.0)
+
+
 @compiled
 def _invert(compartment: Compartment) -> None:
     """Gauss-Jordan elimination in place. Radau's matrix needs no pivoting."""

@@ -22,7 +22,6 @@ from hostpara.numerics.integrator.engine import (
     Record,
     Run,
 )
-from hostpara.numerics.integrator.error_control import blur_of
 from hostpara.numerics.integrator.history import record_at, since
 from hostpara.numerics.integrator.lanes import (
     Lanes,
@@ -66,11 +65,10 @@ def is_abrupt(
         return False
     back = exp(load(_ORDERS) * math.log(stride / before.duration))
     ahead = exp(load(_ORDERS) * math.log(stride / after.duration))
-    # A sliver of a step, between two echoes that nearly coincide, has rates as rough as the clock.
-    blur = back * blur_of(run.time, before.duration) + ahead * blur_of(run.time, after.duration)
-    entering = maximum(
-        _jumps(old, new, back, ahead, rtol) * (1 / inflow) - blur * load(_DOUBT), 0.0
-    )
+    # A sliver of a step, between two echoes that nearly coincide, has rates that are mostly noise.
+    noise = back * (before.blur * _size(old)) + ahead * (after.blur * _size(new))
+    entering = maximum(_jumps(old, new, back, ahead, rtol) - noise * load(_DOUBT), 0.0)
+    entering = entering * (1 / inflow)
     if passage.paced:
         pace = max(back[1] * _size(before.developed), ahead[1] * _size(after.developed))
         hastened = _jumps(before.developed, after.developed, back, ahead, rtol)[1] / (pace + 1e-300)

@@ -96,7 +96,7 @@ class Track:
     trend: Terms  # Taylor coefficients at the end of the last step; the first is the value now
     terms: Terms  # its polynomial over the step
     floor: float  # 0, or minus infinity if it can be negative
-    noise: float  # its round-off error
+    noise: float  # its round-off, own or inherited; see `noise`
     weight: float  # the reciprocal of the error allowed in this step
     unit: float  # its size in Newton's matrix; 0 if it is not there
     algebraic: bool  # whether it is a guard's side, which has no error of its own
@@ -202,7 +202,8 @@ class Part:
     flow: AtNodes  # the rate at which those from the history finish it, without this step's losses
     waiting: AtNodes  # those from the history who have not finished, likewise
     finished: AtNodes  # those who have, since the start of the step, likewise
-    noise: float  # the round-off in those two
+    noise: float  # the round-off in those two,
+    flow_noise: float  # and in the flow, under a constant pace
     arriving: AtNodes  # the whole rate of finishing the lag,
     held: AtNodes  # and the whole number who have not
     skipped: bool  # whether some step of the history lies wholly between two nodes
@@ -231,6 +232,7 @@ class Record:
 
     duration: float  # 0 for a pulse
     abrupt: bool  # whether it began so abruptly that steps must land on the echo
+    blur: float  # the noise in its inflow, as a share of that
     inflow: Terms
     lost: Terms
     developed: Terms
@@ -264,7 +266,7 @@ class Engine(NamedTuple):
     inputs: Floats  # of the model's code, a row for each node: tracks, time, drivers, parameters
     outputs: Floats  # likewise: states' rates, inflows, losses, paces, guards, own slopes
     rates: Floats  # the same with a row for each rate, and a column for each node
-    noise: Floats  # the round-off in each of those
+    noise: Floats  # the noise in each of those
     tracks: NDArray[Any]  # the states, the occupancies, the outflows, and the guards' sides
     guards: NDArray[Any]  # in the order of their roles
     compartments: NDArray[Any]  # the states, then the passages' stocks, then the chains

@@ -15,6 +15,7 @@ from hostpara.numerics.integrator.engine import (
     Track,
 )
 from hostpara.numerics.integrator.lanes import Lanes, load, magnitude, total
+from hostpara.numerics.integrator.noise import entry_noise
 from hostpara.numerics.integrator.polynomials import largest, roughness
 from hostpara.numerics.integrator.radau import DIFFERENTIATE, LAST, WEIGHTS
 from hostpara.numerics.integrator.sweeps import set_tolerance
@@ -83,10 +84,10 @@ def _passage_error(engine: Engine, k: int, rtol: float) -> float:
     at, step = run.states + k, run.step
     inside, leaving = engine.tracks[at], engine.tracks[at + count]
     hosts, gain = load(engine.tracks[run.states + passage.source].nodes), load(passage.inflow)
-    content, noise = largest(load(inside.nodes)), step * engine.noise[at] + EXTINCT
+    content, noise = largest(load(inside.nodes)), entry_noise(engine, k) + EXTINCT
     if passage.is_carriers:
-        gain, noise = hosts * load(passage.attack), noise * largest(hosts) + EXTINCT
-    worst = 0.0
+        gain = hosts * load(passage.attack)
+    worst = passage.missed = 0.0
     for number in range(passage.first_part, passage.end_part):
         part = engine.parts[number]
         for place in range(part.first, part.end):
@@ -112,8 +113,9 @@ def _passage_error(engine: Engine, k: int, rtol: float) -> float:
         share = engine.shares[k]
         worst = _worse(worst, _compartment_error(share, share) * largest(hosts) / allowed)
     if passage.dense >= 0:
-        passage.missed, turnover = _imbalance(passage, gain, inside, leaving, step)
-        worst = _worse(worst, passage.missed / (allowed + rtol * turnover + step * leaving.noise))
+        missed, turnover = _imbalance(passage, gain, inside, leaving, step)
+        worst = _worse(worst, missed / (allowed + rtol * turnover + step * leaving.noise))
+        passage.missed = max(missed - noise, 0.0)  # what entered as noise is nobody
     allowed = rtol * max(1.0, _LEAST_ENTRY * passage.lost[LAST]) + step * engine.noise[at + count]
     worst = _worse(worst, 2 * _DEFECT * step * roughness(load(passage.loss)) / allowed)
     if passage.paced:

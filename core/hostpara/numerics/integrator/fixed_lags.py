@@ -23,6 +23,7 @@ from hostpara.numerics.integrator.lanes import (
     exp,
     load,
     lowest,
+    magnitude,
     maximum,
     product,
     spread,
@@ -30,6 +31,7 @@ from hostpara.numerics.integrator.lanes import (
     where,
 )
 from hostpara.numerics.integrator.polynomials import (
+    largest,
     positions_of,
     slope,
     value,
@@ -63,7 +65,7 @@ def look_back(
     unread = where(developed > part.lag, 0.0, 1.0) if part.front == NEVER else spread(1.0)
     blocks = trees[k]
     end, age, survival, transfer = passage.head, 0.0, 1.0, passage.share[0]  # where the walk is
-    flow = waiting = finished = spread(0.0)
+    flow = waiting = finished = flow_scale = spread(0.0)
     part.noise, part.skipped, part.end_record = 0.0, False, NEVER
     while end > part.record:
         beyond = (part.lag - age) - developed  # how much older each node's finishers are
@@ -83,14 +85,17 @@ def look_back(
             if part.end_record == NEVER:
                 part.end_record, part.end_position = end - 1, positions[LAST]
             weight, entering, later = survival, spread(0.0), spread(0.0)
+            scale = spread(0.0)  # a polynomial's round-off is relative to its largest term
             for _ in range(1 + passage.is_carriers):  # the passage's own record, then its hosts'
                 alive = weight * exp(value(record.lost, positions) - value(record.lost, 1.0))
                 entering = entering + alive * _entering(record, passage.paced, positions)
+                scale = scale + magnitude(alive) * largest(load(record.inflow))
                 stock = weight * value(record.stock, 1.0)
                 later = later + (stock - alive * value(record.stock, positions))
                 part.noise = max(part.noise, _EVALUATED * ROUND_OFF * abs(stock))
                 weight = transfer - survival * record.share
                 record = record_at(rings[passage.source], end - 1)
+            flow_scale = where(unread > 0.0, scale, flow_scale)
             flow, later = where(unread > 0.0, entering, flow), where(positions < 1.0, later, 0.0)
             later, unread = later * unread, where(beyond > whole, unread, 0.0)
         waiting, finished = waiting + later, finished + (later[0] - later)
@@ -99,6 +104,7 @@ def look_back(
     store(part.flow, flow)
     store(part.waiting, waiting)
     store(part.finished, finished)
+    part.flow_noise = _EVALUATED * ROUND_OFF * largest(flow_scale * load(passage.survival))
 
 
 @inlined
@@ -152,6 +158,8 @@ def finish_lag(
     )
     if passage.paced:
         arriving = _paced_rate(part, passage, arriving, finished, step, leaving)
+    else:
+        leaving.noise += part.weight * part.flow_noise
     return arriving, (load(stock.change) + (stock.start - gone)) + survival * load(part.waiting)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hostpara.numerics.integrator.compartments import content_of, set_decay, solve
+from hostpara.numerics.integrator.compartments import content_of, excess_loss, set_decay, solve
 from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.engine import Block, Compartment, Passage, Record
 from hostpara.numerics.integrator.lanes import load, store
@@ -73,7 +73,7 @@ def solve_stock(stock: Compartment, passage: Passage, step: float, rough: bool) 
     excess = set_decay(stock, step * load(passage.loss), rough)
     most = abs(step * passage.inflow[0]) / GENTLE if step * passage.loss[0] > GENTLE else 0.0
     stock.start = passage.carried if passage.is_carriers else min(max(passage.carried, -most), most)
-    solve(stock, step * load(passage.inflow) - excess * content_of(stock), stock)
+    solve(stock, step * load(passage.inflow) - excess_loss(stock, excess), stock)
 
 
 @compiled

@@ -7,6 +7,7 @@ import math
 from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.engine import Engine, Iteration
 from hostpara.numerics.integrator.newton import iterate_newton
+from hostpara.numerics.integrator.noise import shortest_step
 from hostpara.numerics.integrator.radau import LAST, NODES
 from hostpara.numerics.integrator.sweeps import predict, residual, sweep
 
@@ -25,17 +26,17 @@ def solve_step(engine: Engine) -> bool:
     """Returns whether the tracks now hold the step's solution."""
     run, iteration = engine.run[0], engine.iteration[0]
     iteration.sweeps, sliding = 0, is_sliding(engine)
-    newton = iteration.stiff or sliding
+    newton, divisible = iteration.stiff or sliding, run.step > shortest_step(run)
     for method in range(3):
         if method == _SWEEPS:  # also to see whether Newton's method is still needed
-            wanted = not newton or (iteration.unknowns > 0 and not sliding)
+            wanted = not newton or ((iteration.unknowns > 0 or not divisible) and not sliding)
         else:
             wanted = newton and (iteration.unknowns > 0 or method == _NEW_JACOBIAN)
         if wanted:
             predict(engine)
             before = iteration.sweeps
             if method == _SWEEPS:
-                solved = _iterate(engine)
+                solved = _iterate(engine, 0 if divisible else len(engine.tracks))
                 iteration.rough = False
                 iteration.stiff &= not (solved and iteration.sweeps - before < SLOW // 2)
             else:
@@ -54,11 +55,15 @@ def is_sliding(engine: Engine) -> bool:
 
 
 @inlined
-def _iterate(engine: Engine) -> bool:
-    """Fixed-point iteration."""
+def _iterate(engine: Engine, extra: int) -> bool:
+    """Fixed-point iteration, with so many `extra` sweeps before it is expected to converge.
+
+    A sweep takes individuals one stage further. However short the step, a row of empty stages
+    therefore needs a sweep for each before the last of them has any value.
+    """
     older = before = math.inf
     masking = 1.0
-    for count in range(_MOST_SWEEPS):
+    for count in range(_MOST_SWEEPS + extra):
         if not sweep(engine, count == 0):
             return False
         if count == 0:
@@ -71,7 +76,7 @@ def _iterate(engine: Engine) -> bool:
             return True
         if change <= _CONVERGED / 10 and count:
             return True
-        if not change < math.inf or (count > SLOW // 2 and change > older):
+        if not change < math.inf or (count > SLOW // 2 + extra and change > older):
             return False
         older, before = before, change
     return False

@@ -79,7 +79,7 @@ def add_step(
         if passage.is_carriers:
             attacked = block_at(engine.blocks[passage.source], passage.head + 1, 1)
             take_hosts_off(block, attacked, record, passage)
-        record.abrupt = abrupt
+        record.abrupt, record.blur = abrupt, 0.0
         append(engine, k)
 
 

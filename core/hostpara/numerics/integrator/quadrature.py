@@ -30,6 +30,7 @@ from hostpara.numerics.integrator.lanes import (
     Lanes,
     exp,
     load,
+    magnitude,
     maximum,
     minimum,
     spread,
@@ -76,12 +77,13 @@ def read_history(engine: Engine, k: int, ages: Lanes, panels: NDArray[Any]) -> N
             if size:
                 rule = block_at(engine.cohorts[engine.passages[read].dense], end, size)
                 leaving, staying = _by_cohorts(rule, ages, panels, panel)
+                entered = _gross_number(rule)
             else:
                 leaving, staying = _by_panels(record, spread(1.0), ages, passage, panels)
+                entered = abs(block_at(engine.blocks[read], end, 1).number)
+                entered += record.duration * abs(record.inflow[LAST])
             outflow, content = outflow + weight * leaving, content + weight * staying
-            passage.old_entered += abs(
-                weight * block_at(engine.blocks[read], end, max(size, 1)).number
-            )
+            passage.old_entered += abs(weight) * entered
             read, weight = passage.source, transfer - (0.0 if size else survival * record.share)
         block = block_at(blocks, end, max(size, 1))
         hosts = block_at(engine.blocks[passage.source], end, max(size, 1))
@@ -97,6 +99,15 @@ def read_history(engine: Engine, k: int, ages: Lanes, panels: NDArray[Any]) -> N
 
 
 @inlined
+def _gross_number(cohorts: Cohorts) -> float:
+    """Without their signs. The polynomial of an inflow that is only noise may sum to nothing."""
+    numbers = spread(0.0)
+    for at in range(0, cohorts.count, NODES):
+        numbers = numbers + magnitude(load(cohorts.numbers[at:]))
+    return total(numbers)
+
+
+@inlined
 def add_density(
     passage: Passage,
     panels: NDArray[Any],
@@ -109,6 +120,8 @@ def add_density(
     survival = load(passage.survival)
     if passage.developed[LAST] > passage.shortest:
         outflow, content = _by_panels(now, load(POSITIONS), spread(0.0), passage, panels)
+        # The share who have left by any age is off by this, also where it is still far smaller.
+        leaving.noise += _TABLE_NOISE * abs(passage.inflow[NODES // 2])
     else:
         outflow = spread(0.0)
         content = passage.by_density * (load(stock.change) + stock.start * (1.0 - survival))

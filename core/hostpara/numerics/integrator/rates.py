@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from hostpara.numerics.integrator.compiling import call, compiled, inlined
-from hostpara.numerics.integrator.engine import ROUND_OFF, SPARE, Engine, Floats, Run
+from hostpara.numerics.integrator.engine import SPARE, Engine, Floats, Run
 from hostpara.numerics.integrator.lanes import (
     column,
     load,
@@ -68,21 +68,3 @@ def evaluate_row(run: Run, inputs: Floats, outputs: Floats, row: int) -> None:
                 _call(run, inputs, SPARE + 1, outputs, SPARE + 1 + trial)
             rare, rarer, known = outputs[SPARE + 1, at], outputs[SPARE + 2, at], True
             outputs[row, at] = 0.0 if abs(rarer) < 0.99 * abs(rare) else rarer
-
-
-@inlined
-def measure_noise(engine: Engine) -> None:
-    """Find the round-off in each rate, by moving the middle node's inputs by theirs.
-
-    They move by unequal amounts, so that a difference of two of them moves too.
-    """
-    run, inputs, outputs, nudge = engine.run[0], engine.inputs, engine.outputs, ROUND_OFF
-    for at in range(inputs.shape[1]):
-        inputs[SPARE, at] = inputs[NODES // 2, at] * (1 + nudge)
-        nudge = nudge + ROUND_OFF if nudge < 2.5 * ROUND_OFF else ROUND_OFF
-    for at in range(run.states, len(engine.tracks)):
-        inputs[SPARE, at] += engine.tracks[at].noise
-    evaluate_row(run, inputs, outputs, SPARE)
-    for at in range(len(engine.noise)):
-        noise = abs(outputs[SPARE, at] - outputs[NODES // 2, at])
-        engine.noise[at] = noise if noise < math.inf else 0.0

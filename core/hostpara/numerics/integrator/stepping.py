@@ -9,12 +9,10 @@ from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.dense_output import report
 from hostpara.numerics.integrator.discontinuities import next_echo, suspect_start
 from hostpara.numerics.integrator.engine import (
-    ROUND_OFF,
     SIMULTANEOUS,
     UNBOUNDED,
     Engine,
     Floats,
-    Run,
     Status,
 )
 from hostpara.numerics.integrator.error_control import step_error
@@ -36,6 +34,7 @@ from hostpara.numerics.integrator.lanes import (
     spread,
     store,
 )
+from hostpara.numerics.integrator.noise import propagate_noise, shortest_step
 from hostpara.numerics.integrator.passages import respond
 from hostpara.numerics.integrator.pulses import deliver
 from hostpara.numerics.integrator.radau import LAST, NODES, SHARES, STAGES
@@ -70,7 +69,7 @@ def integrate(
         if math.isnan(error):
             continue
         if error > 1:
-            if run.step <= _shortest(run):
+            if run.step <= shortest_step(run):
                 return _why_stuck(engine)
             _reject(engine, error)
             continue
@@ -83,12 +82,6 @@ def integrate(
         if status != Status.RUNNING.value:
             break
     return status
-
-
-@inlined
-def _shortest(run: Run) -> float:
-    """A step that the clock can only just tell from none. It is taken whatever its error."""
-    return 4 * ROUND_OFF * abs(run.time) + 1e-280
 
 
 @inlined
@@ -119,7 +112,7 @@ def _attempt(engine: Engine) -> float:
     a guard changed sides.
     """
     run, iteration = engine.run[0], engine.iteration[0]
-    solved, divisible = solve_step(engine), run.step > _shortest(run)
+    solved, divisible = solve_step(engine), run.step > shortest_step(run)
     if len(engine.guards) and flip_at_start(engine, solved):
         run.cut = 1.0
         return math.nan
@@ -128,6 +121,7 @@ def _attempt(engine: Engine) -> float:
     run.cut, error = 1.0, math.inf
     if solved:
         respond(engine, False, True)
+        propagate_noise(engine)
         error = step_error(engine)
     slow = iteration.sweeps >= SLOW and not iteration.stiff
     choose_method(iteration, run.time, unknowns_in(engine), slow or not solved)
@@ -167,14 +161,14 @@ def _plan_next(engine: Engine, error: float) -> None:
     run.wanted = min(
         max(longest, run.wanted * shortened), run.step * _MOST_TURNS / loop_turns(engine)
     )
-    run.tiny_steps = run.tiny_steps + 1 if run.step < 1000 * _shortest(run) else 0
+    run.tiny_steps = run.tiny_steps + 1 if run.step < 1000 * shortest_step(run) else 0
 
 
 @inlined
 def _choose_step(engine: Engine, to_stop: float) -> float:
     """The length that error control wants, unless a stop or an echo comes first or soon after."""
     run = engine.run[0]
-    shortest, cut_to = _shortest(run), run.cut * run.step if run.cut < 1 else math.inf
+    shortest, cut_to = shortest_step(run), run.cut * run.step if run.cut < 1 else math.inf
     room, wanted = min(next_echo(engine), cut_to), max(run.wanted, shortest)
     if room > to_stop - SIMULTANEOUS * abs(run.time + to_stop) / 2 and cut_to >= to_stop:
         room = to_stop

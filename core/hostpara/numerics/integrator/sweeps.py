@@ -30,10 +30,11 @@ from hostpara.numerics.integrator.lanes import (
     total,
     where,
 )
+from hostpara.numerics.integrator.noise import measure_noise, shortest_step, state_noise
 from hostpara.numerics.integrator.passages import respond
 from hostpara.numerics.integrator.polynomials import interpolate, positions_of
-from hostpara.numerics.integrator.radau import INTEGRATE, LAST, NODES, SHARES
-from hostpara.numerics.integrator.rates import evaluate, measure_noise
+from hostpara.numerics.integrator.radau import INTEGRATE, LAST, SHARES
+from hostpara.numerics.integrator.rates import evaluate
 
 # Growth is taken implicitly only up to this much in a step, well short of a singular matrix.
 _MOST_GROWTH = 2.0
@@ -72,13 +73,13 @@ def sweep(engine: Engine, first: bool) -> bool:
         return False
     for k in range(count):
         engine.passages[k].stale |= first
-        if engine.passages[k].paced:
+        if engine.passages[k].paced and run.step > shortest_step(run):
             _find_echo(engine, k)
     if first and run.cut < 1:
         return False
     respond(engine, True, False)
     if first:
-        measure_noise(engine)
+        measure_noise(engine, run.states)
     for at in range(run.states):
         state, track = engine.compartments[at], engine.tracks[at]
         rate, own = load(engine.rates[at]), load(engine.rates[len(engine.noise) + at])
@@ -87,7 +88,7 @@ def sweep(engine: Engine, first: bool) -> bool:
             found = _advance_state(state, found, run.step * rate, -run.step * own)
         store(track.nodes, found)
         if first:
-            track.noise = run.step * engine.noise[at] / (1 + max(state.decay[NODES // 2], 0.0))
+            track.noise = state_noise(engine, at)
     for number in range(len(engine.guards)):
         if engine.guards[number].sliding:
             slide(engine, number)

@@ -24,6 +24,7 @@ _HEAVY_LOSS = 4.0
 _TAIL = 1e-5  # of the tolerance: the share of individuals whose long durations are cut off
 _LARGE_SHAPE = 200  # from here on a gamma is tabulated within some ten deviations of its mean
 _SEAMLESS = 1e-11  # the mass by which two panels may differ where they meet
+_OVERLAP = 0.1  # of half a panel: how far on each side of their edge two panels are compared
 
 
 class Share(NamedTuple):
@@ -166,11 +167,13 @@ def _joints(panels: NDArray[Any], tail: float) -> Floats:
     widths, terms = panels["high"] - panels["low"], panels["density"].T
     narrower = np.minimum(widths[:-1], widths[1:])
     smooth = np.ones(len(narrower), dtype=bool)
-    for side in (-0.1, 0.1):
+    for side in (-_OVERLAP, _OVERLAP):
         young = polynomial.polyval(1 + side * narrower / widths[:-1], terms[:, :-1], tensor=False)
         old = polynomial.polyval(side * narrower / widths[1:] - 1, terms[:, 1:], tensor=False)
         smooth &= np.abs(young - old) * narrower < _SEAMLESS
-    fades = abs(terms[:, -1].sum()) * widths[-1] < 100 * tail
+    # The last panel must run on into 0. A triangular density, which meets 0 at an angle, does not.
+    at_end, beyond = np.abs(polynomial.polyval([1.0, 1 + _OVERLAP], terms[:, -1])) * widths[-1]
+    fades = at_end < 100 * tail and beyond < 100 * tail + _SEAMLESS
     return np.append(narrower * smooth, widths[-1] * fades)
 
 
