@@ -71,6 +71,24 @@ def test_random_conditions_fire_as_on_a_fine_grid(seed):
     assert disagreement(seed) is None
 
 
+@pytest.mark.parametrize("rtol", [1e-7, 1e-12])
+@pytest.mark.parametrize("day", [0, 1e5])
+def test_a_crossing_against_the_pull_of_time_fires_once(day, rtol):
+    equations = {"N": f"3*step(t - {day})"}
+    model = counted(equations, f"N > 10 + 2*max(t - {day}, 0)")
+    path = numerics.start_simulation(model, {"N": 0}, rtol=rtol).advance([day + 20])
+    assert times(path) == pytest.approx([day + 10], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "release", ["5*step(N - 20) - 0.2*P", "15*step(N - 20) - 0.2*P", "P*(0.3*step(N - 20) - 0.2)"]
+)
+def test_a_spiral_into_a_threshold_comes_to_rest_on_it(release):
+    model = flow({"N": "N*(0.1*(1 - N/100) - 0.01*P)", "P": release})
+    path = numerics.start_simulation(model, {"N": 30, "P": 5}, rtol=1e-5).advance([3000])
+    assert (path.series["N"], path.series["P"]) == pytest.approx((20, 8), rel=1e-4)
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_a_run_may_start_on_a_threshold(unit):
     spray = hp.Event(when=f"N > {50 * unit}", kill={"N": 0.8})

@@ -128,6 +128,10 @@ class Guard:
     due: bool  # whether its event is waiting to happen
     level: float  # the margin at which it last stopped sliding, which then counts as zero
     flipped: float  # when it last changed
+    excursion: float  # the largest size of its margin since then
+    last_excursion: float  # the same on its visit to the other side before,
+    last_visit: float  # and how long that took
+    ramp: float  # if it slides in a spiral, the change in its margin as its side goes from 0 to 1
     shortest: float  # the shortest step to which it may cut one
     margin: float  # of a comparison, when it was last judged at an instant,
     scale: float  # and the sum of the sizes of its terms

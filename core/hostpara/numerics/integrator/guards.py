@@ -23,6 +23,7 @@ import numpy as np
 from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.engine import (
     ROUND_OFF,
+    SIMULTANEOUS,
     SPARE,
     Engine,
     Floats,
@@ -31,7 +32,7 @@ from hostpara.numerics.integrator.engine import (
     Track,
 )
 from hostpara.numerics.integrator.lanes import Lanes, highest, load, lowest, spread, store, where
-from hostpara.numerics.integrator.polynomials import interpolate, roughness, value
+from hostpara.numerics.integrator.polynomials import interpolate, largest, roughness, value
 from hostpara.numerics.integrator.radau import LAST, NODES, ROUGHNESS
 from hostpara.numerics.integrator.rates import evaluate_row
 
@@ -42,9 +43,13 @@ _EIGHTHS = np.arange(1.0, NODES + 1) / NODES
 _RAMP = 1e-10  # of the terms in a margin: its drift as a sliding side goes from 0 to 1
 _MOST_FAILURES = 4
 _ROUNDS = 18  # each narrows a crossing eightfold
-# A density that only approaches a threshold passes it by up to this share of the tolerance, or by
-# the round-off that a run gathers. A comparison turns only beyond that.
-_OVERSHOOT, _GATHERED_ROUND_OFF = 1e-4, 1e-13
+# A density that only approaches a threshold passes it by up to this share of the tolerance, so a
+# comparison turns only beyond that. It must also stay turned when it is judged just after the same
+# instant, which changes the time by about half so many times its round-off.
+_OVERSHOOT, _INSTANT = 1e-4, 2 * SIMULTANEOUS / ROUND_OFF
+# A ramp holds an oscillation about a threshold if it is so many times wider than the oscillation,
+# over the smaller share of the time that the step spent on one side.
+_ROOM = 8.0
 # In tolerances: the roughness that error control leaves in two densities that are compared.
 _SMOOTH = 40.0
 # A rougher polynomial is trusted only if it stays so many times its roughness away from zero.
@@ -79,7 +84,7 @@ def slide(engine: Engine, number: int) -> None:
     """Let the side rise so steeply with the margin that Newton's method holds the margin level."""
     track, row = track_of(engine, number), _row_of(engine, number)
     margin = load(engine.rates[row])
-    width = _RAMP * engine.noise[row] / ROUND_OFF + 1e-300
+    width = _RAMP * engine.noise[row] / ROUND_OFF + engine.guards[number].ramp + 1e-300
     store(track.nodes, track.trend[0] + (margin - margin[0]) * (1 / width))
     track.nodes[0] = 0.0
     for node in range(1, NODES):
@@ -99,7 +104,8 @@ def _trespass(engine: Engine, number: int) -> Lanes:
         return beyond - engine.noise[row] * (guard.level != 0)
     if guard.role == Role.LANDMARK.value:
         return beyond - rtol * _scale(engine, number)
-    return beyond - max(_OVERSHOOT * rtol, _GATHERED_ROUND_OFF) * _scale(engine, number)
+    overshoot = max(_OVERSHOOT * rtol, SIMULTANEOUS) * _scale(engine, number)
+    return beyond - overshoot - _INSTANT * engine.noise[row]
 
 
 @compiled
@@ -134,9 +140,31 @@ def _flip(engine: Engine, number: int) -> None:
     else:
         chatters = is_step and run.time - guard.flipped < _CHATTER * _lateness(engine)
         set_side(engine, number, not guard.on, chatters and guard.flipped < run.time)
-        guard.level = 0.0
-    guard.flipped, guard.crossed, run.abrupt = run.time, False, True
+        guard.level = guard.ramp = 0.0
+        if is_step and not guard.sliding:
+            _slide_if_spiralling(engine, number)
+    guard.last_visit, guard.last_excursion = run.time - guard.flipped, guard.excursion
+    guard.flipped, guard.excursion, guard.crossed, run.abrupt = run.time, 0.0, False, True
     run.tiny_steps += is_step
+
+
+@inlined
+def _slide_if_spiralling(engine: Engine, number: int) -> None:
+    """Put a ramp in place of a step about whose threshold the margin swings within the tolerance.
+
+    Where a step acts on its margin only through another density, the solution spirals into the
+    threshold and switches ever faster. On the ramp it dies away at a constant frequency instead.
+    """
+    run, guard, track = engine.run[0], engine.guards[number], track_of(engine, number)
+    visit = run.time - guard.flipped  # to the side that it has just left
+    if not (0 < visit < math.inf and 0 < guard.last_visit < math.inf):
+        return
+    share_on = (guard.last_visit if guard.on else visit) / (visit + guard.last_visit)
+    room = _ROOM * max(guard.excursion, guard.last_excursion)
+    if room < run.rtol * _scale(engine, number)[0]:
+        set_side(engine, number, guard.on, True)
+        guard.ramp, track.trend[0] = room / min(share_on, 1 - share_on), share_on
+        store(track.nodes, spread(share_on))
 
 
 @inlined
@@ -197,6 +225,7 @@ def pass_thresholds(engine: Engine, landing: bool) -> None:
         guard = engine.guards[number]
         guard.shortest = 2 * run.step if guard.imminent and not guard.crossed else 0.0
         guard.imminent = False
+        guard.excursion = max(guard.excursion, largest(load(engine.rates[_row_of(engine, number)])))
         if guard.crossed:
             turned = True
             _flip(engine, number)

@@ -12,7 +12,7 @@ from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
 from hostpara.numerics.forcing import breakpoints, window
 from hostpara.numerics.forcing.drivers import driver_levels, slack
-from hostpara.numerics.integrator.engine import Engine, Floats, Status
+from hostpara.numerics.integrator.engine import SIMULTANEOUS, Engine, Floats, Status
 from hostpara.numerics.integrator.entry_points import JUDGE, flow
 from hostpara.numerics.integrator.radau import LAST, NODES
 from hostpara.numerics.simulation import changes, events, schedule
@@ -141,7 +141,7 @@ class Leg:
         if self.bound.system.discrete:
             self._go_towards(self.time)
         elif starting or self.engine.guards["known"][0]:
-            moment = np.array([(now := self.time) + slack(now)])
+            moment = np.array([(now := self.time) + SIMULTANEOUS * abs(now)])
             if self.bound.drivers:
                 first, levels = self._run["first_signal"], driver_levels(self.bound, moment)[0]
                 self.engine.inputs[LAST, first : first + len(levels)] = levels
