@@ -19,7 +19,7 @@ from hostpara.numerics.equilibria import Equilibrium, never_absent, spectrum
 from hostpara.numerics.equilibria.nearby import values_of
 from hostpara.numerics.equilibria.search import Roots
 from hostpara.numerics.equilibria.subcommunities import subsets
-from hostpara.numerics.forcing import averaged, unforced
+from hostpara.numerics.forcing import average_conditions, unforced
 from hostpara.numerics.orbits import cycle_near
 from hostpara.numerics.proof.listing import listing_with
 from hostpara.numerics.thresholds import triggers
@@ -52,8 +52,7 @@ class AttractorSearch:
     ) -> None:
         self._prove = None if prove and season is None else False
         self.bound, self.season, self._rtol = unforced(bound) or bound, season, rtol
-        still = attrs.evolve(self.bound.system, events=())
-        self._average = averaged(attrs.evolve(self.bound, system=still, releases=(), events=()))
+        self._average = average_conditions(self.bound)
         self._found: dict[tuple[str, ...], Findings] = {}
         self._openings: list[int] = []  # the steps in the first stretch of each run
 
@@ -177,7 +176,7 @@ class AttractorSearch:
         present = ends.findings.present
         typical = levels_of(self.bound, present, start.centre)
         for retreats in range(_MOST_RETREATS + 1):
-            simulation = start.simulation(self.bound, self._average, self.season, self._rtol)
+            simulation = start.simulation(self.bound, self.season, self._rtol)
             run = stretches(simulation, present, self.season, first, self._most_steps << retreats)
             opening = next(run)
             if not opening.path.failure:

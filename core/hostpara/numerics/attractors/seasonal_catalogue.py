@@ -6,7 +6,6 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-import attrs
 import numpy as np
 
 from hostpara.describe.labels import community_label
@@ -17,7 +16,7 @@ from hostpara.numerics.attractors.firings import returns_in
 from hostpara.numerics.attractors.search import AttractorSearch
 from hostpara.numerics.attractors.stretches import levels_of
 from hostpara.numerics.equilibria import find_equilibria
-from hostpara.numerics.forcing import averaged
+from hostpara.numerics.forcing import average_conditions
 from hostpara.numerics.thresholds import triggers
 from hostpara.results.progress import watching
 
@@ -113,10 +112,9 @@ def _guesses(search: AttractorSearch, findings: Findings, longest: int) -> Itera
     if not set(released_species(bound)).issubset(present):
         return
     if season is not None:
-        average = attrs.evolve(averaged(bound), releases=())
-        for equilibrium in find_equilibria(average, present).equilibria:
+        for equilibrium in find_equilibria(average_conditions(bound), present).equilibria:
             for start in list(starts.through_the_year(bound, equilibrium))[:: 2 if present else 4]:
-                yield Guess(start.simulation(bound, average, season, SEASONAL_RTOL), season, 1)
+                yield Guess(start.simulation(bound, season, SEASONAL_RTOL), season, 1)
     for guess in filter(None, map(_as_guess, findings.attractors)):
         for fewer in (n for n in range(1, guess.turns or 2) if guess.turns % n == 0):
             if (centre := centre_of(*guess._replace(turns=fewer))) is not None:

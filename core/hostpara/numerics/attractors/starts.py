@@ -6,7 +6,7 @@ import bisect
 import contextlib
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import attrs
@@ -50,25 +50,23 @@ class Start:
     def nearer(self) -> Start:
         return attrs.evolve(self, offset=self.offset / 3)
 
-    def simulation(
-        self, bound: BoundSystem, average: BoundSystem, season: float | None, rtol: float
-    ) -> Simulation:
+    def simulation(self, bound: BoundSystem, season: float | None, rtol: float) -> Simulation:
         from hostpara.numerics.seasons import height_of_season
-        from hostpara.numerics.simulation import Coordinates, Simulation
+        from hostpara.numerics.simulation import Simulation
+        from hostpara.numerics.simulation.beginning import after_average_conditions
 
         factors = np.exp(self.offset).tolist()
         adults = {name: factors[at] * size for at, (name, size) in enumerate(self.centre.items())}
-        if season is None:
-            average = bound
-        still = Simulation(average, adults, history="empty", rtol=rtol)
-        with contextlib.suppress(ComputationError):  # no young may agree with those adults
-            still = still if self.cohort else Simulation(average, adults, rtol=rtol)
-        if season is None:
-            return still
-        time = height_of_season(bound, season) + self.phase * season
-        # In a map the height can lie on a generation or midway between two, give or take round-off.
-        time = math.floor(time + _GOLDEN) if bound.system.discrete else time
-        return Coordinates.grafted(bound, time % season, [Coordinates(still)])
+        begin: Callable[..., Simulation] = Simulation
+        if season is not None:
+            time = height_of_season(bound, season) + self.phase * season
+            # In a map the height can lie on a generation or between two, give or take round-off.
+            time = math.floor(time + _GOLDEN) if bound.system.discrete else time
+            begin = functools.partial(after_average_conditions, time=time % season)
+        if not self.cohort:
+            with contextlib.suppress(ComputationError):  # no young may agree with those adults
+                return begin(bound, adults, history="constant", rtol=rtol)
+        return begin(bound, adults, history="empty", rtol=rtol)
 
 
 def typical_adults(
@@ -151,7 +149,7 @@ def short_of_thresholds(
 
     @functools.cache
     def densities(offset: tuple[float, ...]) -> Mapping[str, Floats]:
-        run = start_at(offset).simulation(average, average, None, DEFAULT_RTOL)
+        run = start_at(offset).simulation(average, None, DEFAULT_RTOL)
         return run.advance([0.0], outflows=True).series
 
     def short_of(condition: Formula, direction: Floats) -> tuple[float, ...] | None:

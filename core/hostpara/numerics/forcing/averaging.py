@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 
@@ -37,6 +38,17 @@ def unforced(bound: BoundSystem) -> BoundSystem | None:
     if any(formula.names & clocks for formula in formulas.values()):
         return None
     return _replaced(bound, formulas)
+
+
+def undisturbed(bound: BoundSystem) -> BoundSystem:
+    """The system without its releases and events."""
+    return attrs.evolve(bound, system=attrs.evolve(bound.system, events=()), releases=(), events=())
+
+
+@functools.lru_cache(maxsize=8)  # a search starts many runs of one system
+def average_conditions(bound: BoundSystem) -> BoundSystem:
+    """The autonomous system from which starts are taken: mean forcing, no releases or events."""
+    return averaged(undisturbed(bound))
 
 
 def averaged(bound: BoundSystem) -> BoundSystem:

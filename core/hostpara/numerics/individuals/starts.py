@@ -6,12 +6,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from hostpara.describe.formula import ONE, TIME, evaluate
 from hostpara.describe.system import BoundSystem
-from hostpara.numerics.forcing import averaged
+from hostpara.numerics.forcing import average_conditions, undisturbed
 from hostpara.numerics.forcing.drivers import driver_levels
 from hostpara.numerics.simulation import Simulation
 from hostpara.numerics.simulation.events import began_true
@@ -33,9 +32,8 @@ def founders(bound: BoundSystem, start: Mapping[str, float], history: str) -> Fo
     if history == "empty" or not system.passages:
         densities = {stage: start.get(stage, 0.0) for stage in system.stages}
         return Founders(densities, {passage.name: math.inf for passage in system.passages})
-    past = averaged(bound) if history == "average" else bound
-    system = attrs.evolve(past.system, events=())
-    past = attrs.evolve(past, system=system, releases=(), events=())
+    past = average_conditions(bound) if history == "average" else undisturbed(bound)
+    system = past.system
     series = Simulation(past, start).advance([0.0]).series
     densities = {stage: max(float(series[stage][0]), 0.0) for stage in system.stages}
     rates = tuple(rate for p in system.passages for rate in (p.loss, p.pace or ONE))

@@ -1,4 +1,4 @@
-"""A simulation at time 0, after any kind of history."""
+"""The beginning of a simulation, after any kind of history."""
 
 from __future__ import annotations
 
@@ -6,12 +6,10 @@ import math
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
-import attrs
-
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import InputError
 from hostpara.numerics.arguments import among, of_model
-from hostpara.numerics.forcing import averaged
+from hostpara.numerics.forcing import average_conditions
 from hostpara.numerics.simulation.coordinates import Coordinates
 from hostpara.numerics.simulation.initial_history import HistoryFunction
 from hostpara.numerics.simulation.simulation import DEFAULT_RTOL, Simulation
@@ -38,10 +36,20 @@ def start_simulation(
         raise InputError(f"The start of {wrong[0]} must be a finite density of 0 or more.")
     if history != "average":
         return Simulation(bound, start, history=history, rtol=rtol)
-    still = attrs.evolve(averaged(bound), releases=(), events=())
-    still = attrs.evolve(still, system=attrs.evolve(still.system, events=()))
-    past = Simulation(still, start, rtol=rtol)
-    chart = Coordinates(past)
-    made = chart.simulation(chart.vector(past), bound)
+    made = after_average_conditions(bound, start, 0.0, history="constant", rtol=rtol)
     made._started = False  # what is due at time 0 is still to come
     return made
+
+
+def after_average_conditions(
+    bound: BoundSystem,
+    start: Mapping[str, float],
+    time: float,
+    *,
+    history: Literal["constant", "empty"],
+    rtol: float,
+) -> Simulation:
+    """A simulation just after whatever is due at this time, with average conditions before."""
+    earlier = Simulation(average_conditions(bound), start, history=history, rtol=rtol)
+    coordinates = Coordinates(earlier)
+    return coordinates.simulation(coordinates.vector(earlier), bound, time)

@@ -9,10 +9,12 @@ from hostpara.describe.forcing import Pulses
 from hostpara.describe.formula import evaluate
 from hostpara.describe.system import BoundSystem, Timetable
 from hostpara.numerics.arguments import of_model
-from hostpara.numerics.equilibria import richest, spectrum, too_many
-from hostpara.numerics.forcing import averaged, last_change, longest_period
+from hostpara.numerics.equilibria import Equilibrium, Spectrum, mode, richest, spectrum, too_many
+from hostpara.numerics.equilibria.spectra import growth_rates
+from hostpara.numerics.forcing import average_conditions, last_change, longest_period
 
-_NUDGE = 0.2  # in log density: enough to show the way back, or the way out
+_PAST_SADDLE = 10.0  # times its density: also beyond the range over which seasons move a threshold
+_PERTURBATION = 0.2  # in log density: enough to show the way back, or the way out
 _RARE = 0.01  # of the rarest adults: where a species starts that the equilibrium lacks
 _MOST_SEARCHED = 50  # stages; the time of a search for equilibria grows as their cube
 _LIFE_CYCLES, _SEASONS = 50, 5  # in a run of unstated length
@@ -21,22 +23,65 @@ _MEMORIES = 3  # a history function is followed for this many times the length o
 
 @of_model
 def suggested_start(bound: BoundSystem) -> tuple[dict[str, float], str]:
-    """Every species' adults, near the richest equilibrium if any; and words for them."""
+    """Every species' adults, near the richest equilibrium if any; and words for them.
+
+    A saddle lies on the threshold between two fates, where the least change of the start alters the
+    whole run. It is used only if every such equilibrium is one, and then the start is well past it.
+    """
     system = bound.system
-    nudges = {name: math.exp(_NUDGE * math.cos(2.4 * at)) for at, name in enumerate(system.adults)}
+    factors = {
+        name: math.exp(_PERTURBATION * math.cos(2.4 * at)) for at, name in enumerate(system.adults)
+    }
     if len(system.stages) > _MOST_SEARCHED or too_many(bound):
-        return nudges, "every adult stage near 1, as a search for equilibria would be slow"
-    still = averaged(bound)
-    found = [e for e in richest(still) if any(map(e.state.get, system.adults))]
+        return factors, "every adult stage near 1, as a search for equilibria would be slow"
+    average = average_conditions(bound)
+    found = [e for e in richest(average) if any(map(e.state.get, system.adults))]
     if not found:
         return dict.fromkeys(system.adults, 1.0), "every adult stage at 1"
-    near = next((e for e in found if spectrum(still, e, 1).stability == "stable"), found[0])
+    near, roots = _least_unstable(average, found)
+    for root in filter(math.isfinite, roots):  # a threshold that is left at once has no mode
+        for name, factor in _past_saddle(average, near, root).items():
+            factors[name] *= factor
     rare = _RARE * min(value for name in system.adults if (value := near.state[name]) > 0)
-    adults = {name: near.state[name] * nudge or rare for name, nudge in nudges.items()}
+    adults = {name: near.state[name] * factor or rare for name, factor in factors.items()}
     place = "the equilibrium for average conditions" if system.forced else near.label
-    return adults, f"near {place}" + ", with the other species rare" * (
-        near.present != system.species
-    )
+    words = f"well past {place}, which is a saddle" if roots else f"near {place}"
+    if near.present != system.species:
+        words += ", with the other species rare"
+    return adults, words
+
+
+def _least_unstable(
+    bound: BoundSystem, equilibria: Sequence[Equilibrium]
+) -> tuple[Equilibrium, list[float]]:
+    """The first stable one, or else the first with the fewest `_saddle_roots`; and those roots."""
+    unstable = []
+    for equilibrium in equilibria:
+        found = spectrum(bound, equilibrium, 1)
+        if found.stability == "stable":
+            return equilibrium, []
+        unstable.append((equilibrium, _saddle_roots(found)))
+    return min(unstable, key=lambda pair: len(pair[1]))
+
+
+def _saddle_roots(found: Spectrum) -> list[float]:
+    """The real roots at which a perturbation of the species present grows without oscillating."""
+    steady = found.roots[(found.roots.imag == 0) & (found.roots.real > 0)]
+    rates = growth_rates(steady, found.discrete).tolist()
+    roots = dict(enumerate(steady.real.tolist()))
+    for invasion in found.invasion.values():  # an absent species' root is no threshold
+        own = (at for at in roots if abs(rates[at] - invasion) <= found.tolerance)
+        roots.pop(next(own, -1), None)
+    return [root for at, root in roots.items() if rates[at] > found.tolerance]
+
+
+def _past_saddle(bound: BoundSystem, saddle: Equilibrium, root: float) -> dict[str, float]:
+    """Factors that move the adults along an unstable mode, so that those who move most increase."""
+    shape = mode(bound, saddle, root)
+    present = [name for name in bound.system.adults if saddle.state[name] > 0]
+    changes = {name: shape.get(name, 0j).real / saddle.state[name] for name in present}
+    largest = max(changes.values(), key=abs) or 1.0
+    return {name: _PAST_SADDLE ** (change / largest) for name, change in changes.items()}
 
 
 @of_model
@@ -79,7 +124,7 @@ def _paces(bound: BoundSystem, densities: Mapping[str, float] | None = None) -> 
     """Each passage's pace under average conditions; infinite where that cannot be told."""
     if all(passage.pace is None for passage in bound.system.passages):
         return [1.0] * len(bound.kernels)
-    still = averaged(bound)
+    still = average_conditions(bound)
     values = dict.fromkeys(still.system.used, 1.0) | dict(densities or {})
     values |= zip(still.system.inputs, still.values.tolist(), strict=True)
     paces = [1.0 if p.pace is None else evaluate(p.pace, values) for p in still.system.passages]
