@@ -112,6 +112,7 @@ class Family:
         values: Mapping[str, Any],
         parameters: Mapping[str, Parameter],
         releases: Sequence[Release],
+        drivers: Mapping[str, Driver],
         fixed: Mapping[str, float] | None = None,
     ) -> None:
         self.names = names
@@ -120,7 +121,7 @@ class Family:
         self._parameters = dict(parameters)
         self._bound = bound
         self._releases = releases
-        self._drivers = dict(pair for e in bound.events if e.dates for pair in e.dates.drivers)
+        self._drivers = drivers
         self._fixed = {system.inputs.index(name): value for name, value in (fixed or {}).items()}
         changed = set(names)
         self._dependent = {}

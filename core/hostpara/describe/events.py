@@ -11,7 +11,7 @@ import attrs
 
 from hostpara.describe.dates import Dates
 from hostpara.describe.forcing import Driver, timing
-from hostpara.describe.formula import TIME, Formula, combine, evaluate, number, rebuild, walk
+from hostpara.describe.formula import TIME, ZERO, Formula, combine, evaluate, number, rebuild, walk
 from hostpara.describe.frozen import FrozenMap
 from hostpara.describe.parsing import FormulaLike, formula, normalised, optional_formula
 from hostpara.describe.system import Jump, Timetable
@@ -24,6 +24,7 @@ def truth(condition: str) -> Formula:
     """A formula that is 1 where a condition, such as `L > 50 and t < 200`, holds, and else 0.
 
     Each comparison becomes a `step`, whose argument is its margin. "and" is `min`, and "or" `max`.
+    A comparison that is undefined, as `sqrt(N - 5) > 1` is below 5, is false.
     """
     either = [
         _joined("min", [_comparison(text) for text in re.split(r"\band\b", clause)])
@@ -38,7 +39,10 @@ def comparisons(condition: Formula) -> list[Formula]:
 
 
 def _joined(op: str, truths: list[Formula]) -> Formula:
-    return combine(op, *truths) if len(truths) > 1 else truths[0]
+    if len(truths) == 1:
+        return truths[0]
+    # Both `min` and `max` pass over what is undefined, so for "and" that is first made false.
+    return combine(op, *(combine("max", part, ZERO) if op == "min" else part for part in truths))
 
 
 def _comparison(text: str) -> Formula:

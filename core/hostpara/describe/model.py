@@ -200,6 +200,7 @@ class Model:
             model.values,
             model.parameters,
             model._releases,
+            model._drivers,
             fixed,
         )
 
@@ -281,9 +282,12 @@ class Model:
     def _still(self) -> tuple[System, Mapping[str, float]] | None:
         return without_idle_forcing(self._bind(self._lowered)) if self._unforced else None
 
+    @functools.cached_property
+    def _drivers(self) -> dict[str, Driver]:
+        return {name: driver._placed(self.calendar) for name, driver in self.drivers.items()}
+
     def _bind(self, system: System) -> BoundSystem:
-        drivers = {name: driver._placed(self.calendar) for name, driver in self.drivers.items()}
-        return bind(system, self.values, drivers, self._releases)
+        return bind(system, self.values, self._drivers, self._releases)
 
     @functools.cached_property
     def _glossary(self) -> Glossary:

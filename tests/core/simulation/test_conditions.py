@@ -45,6 +45,10 @@ def times(run):
         ("abs(N + t - 63) < 0.014", [17.996]),
         ("N > 20 + 100*(1 - step(N - 25)*step(25.01 - N))", [25]),
         ("log(N) > 2 and log(N) < 2.001", [math.exp(2)]),
+        ("N > 5 and sqrt(N - 5) > 1", [6]),
+        ("N > 1 and log(N - 5) >= 1", [5 + math.e]),
+        ("(N - 5)^0.5 < 1", [5]),
+        ("1/(N - 5) > 2", [5]),
     ],
 )
 def test_no_window_is_stepped_over(when, levels):
@@ -219,6 +223,12 @@ def test_a_condition_in_time_counts_in_the_long_run(when, season, sprays):
     assert long_run.season == season
     exact = 0.1 + sprays * math.log(0.1) / 20
     assert empty.invasion["N"].rate == pytest.approx(exact, rel=1e-6)
+
+
+def test_a_varied_parameter_may_bring_a_driver_into_a_timetable():
+    model = counted({"N": "0"}, "a*T > 18", parameters={"a": 0}, drivers=WEATHER)
+    path = numerics.start_simulation(model.unforced().family("a")(1), {}).advance([20])
+    assert times(path) == [4, 12.5]
 
 
 @pytest.mark.parametrize("time", ["continuous", "discrete"])

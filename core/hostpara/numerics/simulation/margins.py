@@ -73,3 +73,12 @@ def _is_difference(formula: Formula) -> bool:
 def scale_of(margin: Formula) -> Formula:
     """The sum of the sizes of a margin's terms, to which its error is in proportion."""
     return total(combine("abs", term) for term in terms(margin))
+
+
+def where_defined(formula: Formula, otherwise: Formula) -> Formula:
+    """The formula, but `otherwise` where it takes a root or logarithm of a negative number."""
+    powers = (part.args[1] for part in walk(formula) if part.op == "^")
+    roots = any(power.op != "number" or power.value % 1 for power in powers)
+    if not (roots or any(part.op in ("sqrt", "log", "log1p") for part in walk(formula))):
+        return formula
+    return combine("max", formula, combine("min", formula, otherwise))  # both pass over NaN

@@ -9,10 +9,16 @@ import ctypes
 import functools
 from typing import NamedTuple
 
-from hostpara.describe.formula import ONE, TIME, Formula, combine, rebuild, symbol
+from hostpara.describe.formula import ONE, TIME, Formula, combine, rebuild, symbol, walk
 from hostpara.describe.system import System
 from hostpara.numerics.integrator.engine import Role
-from hostpara.numerics.simulation.margins import landmarks, scale_of, steps_in, with_jumps_as_steps
+from hostpara.numerics.simulation.margins import (
+    landmarks,
+    scale_of,
+    steps_in,
+    where_defined,
+    with_jumps_as_steps,
+)
 from hostpara.numerics.symbolic import Compiled, compile_formulas
 
 # The guards from which a guard's own formula reads the steps within it.
@@ -94,9 +100,23 @@ def model_code(system: System) -> ModelCode:
     rates = _rates(system)
     if any(role is Role.STEP for role, _ in guards):
         rates = tuple(locked(with_jumps_as_steps(f, _watched(system)), Role.STEP) for f in rates)
-    margins = [locked(margin, *_READS[role]) for role, margin in guards]
+    denied = {
+        part.args[-1]
+        for _, f in guards
+        for part in walk(f)
+        if part.args[:1] == (ONE,) and part.op == "-"
+    }
+    margins, scales = [], []
+    for role, given in guards:
+        margin = locked(given, *_READS[role])
+        scale = scale_of(margin)
+        if role in (Role.COMPARISON, Role.LANDMARK):  # an undefined comparison is false
+            falsehood = ONE if combine("step", given) in denied else -ONE
+            margin, scale = where_defined(margin, falsehood), where_defined(scale, ONE)
+        margins.append(margin)
+        scales.append(scale)
     inputs = (*track_names(system), *sides, TIME, *system.drivers, *system.inputs)
-    formulas = (*rates, *margins, *map(scale_of, margins))
+    formulas = (*rates, *margins, *scales)
     code = compile_formulas(formulas, inputs, own_slopes=len(system.states))
     function, data = code.as_ctypes()
     return ModelCode(code, ctypes.cast(function, ctypes.c_void_p).value or 0, data.value)
