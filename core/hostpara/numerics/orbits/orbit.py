@@ -145,10 +145,12 @@ class Cycle:
         """Whether it crosses the threshold of an event, of which collocation knows nothing."""
         if not triggers(self.bound):
             return False
-        mesh = self.mesh
-        for _ in range(_HALVINGS_SCANNED if isinstance(mesh, Mesh) else 0):
-            mesh = mesh.halved()
-        variables = self.variables(mesh.nodes if isinstance(mesh, Mesh) else None)
+        phases = None
+        if isinstance(mesh := self.mesh, Mesh):
+            for _ in range(_HALVINGS_SCANNED):
+                mesh = mesh.halved()
+            phases = mesh.nodes
+        variables = self.variables(phases)
         return crosses_threshold(self.bound, dict(zip(self.layout.names, variables.T, strict=True)))
 
     @property

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from hostpara.numerics.integrator.engine import Floats
+from hostpara.numerics.integrator.radau import LAST
 from hostpara.numerics.simulation.pasts import Past
 
 # A rate that changes by a smaller share counts as continuous. Finite differences of the return map
@@ -34,8 +35,8 @@ class Jumps(NamedTuple):
 
 
 def jumps_of(past: Past) -> Jumps:
-    ages, terms = past.edges[1:-1], np.moveaxis(past.rates, 2, 0)
-    after, before = polynomial.polyval(-1.0, terms)[:-1], polynomial.polyval(1.0, terms)[1:]
+    ages, (start, end) = past.edges[1:-1], polynomial.polyvander([-1.0, 1.0], LAST)
+    after, before = past.rates[:-1] @ start, past.rates[1:] @ end
     changes = (after - before) / (np.maximum(np.abs(after), np.abs(before)) + np.finfo(float).tiny)
     pulsed = np.isin(ages, past.pulses[:, 0])
     jumping = pulsed | (past.abrupt[:-1] & (np.abs(changes) > _LEAST_JUMP).any(axis=1))
