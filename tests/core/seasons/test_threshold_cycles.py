@@ -127,6 +127,19 @@ def test_an_invader_with_a_delay_grows_as_a_rare_one_does_in_a_run():
     assert found.invasion["wasp"].rate == pytest.approx(slope, rel=1e-4)
 
 
+@pytest.mark.parametrize("timing", [{"when": "A > 50"}, {"time": 0, "every": 30}])
+def test_the_enemies_that_an_event_adds_can_all_be_dead_before_the_next(timing):
+    pest = hp.Species("pest", [hp.Adult("A", mortality="0.0005*A + 0.01*P", fecundity=0.1)])
+    enemy = hp.Species("enemy", [hp.Adult("P", delay="fixed(2)", mortality=0)])
+    event = hp.Event(**timing, add={"P": 100})
+    model = hp.Model(hp.Community([pest, enemy]), events=[event])
+    cycle = hp.run(model, "cycles").cycles[-1]
+    first, last = numerics.start_simulation(model, {"A": 5}).advance([900]).events[-2:]
+    assert (cycle.present, cycle.stability) == (("pest", "enemy"), "stable")
+    assert cycle.period == pytest.approx(last.time - first.time, rel=1e-6)
+    assert cycle.mean["P"] == pytest.approx(200 / cycle.period, rel=1e-6)
+
+
 def test_two_events_can_fire_in_one_period():
     early, late = {"when": "N > 30", "kill": {"M": 0.5}}, {"when": "N > 50", "kill": {"N": 0.8}}
     period, _ = logistic_cycle(50, 0.2)

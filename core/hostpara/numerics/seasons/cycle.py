@@ -219,8 +219,10 @@ def seasonal_cycle_near(
         start, lap = first_lap(simulation, season, turns, trigger)
         found = fixed_point(start, lap, 10 * simulation.rtol)
         cycle = SeasonalCycle(found.chart, found.state, lap)
-        if len(cycle.present) > len(set(found.chart.species) - {""}):
-            return None  # a species arises that the run had lost
+        # A species that is released can have died out again when each lap starts.
+        if arisen := set(cycle.present).difference(found.chart.species):
+            if arisen.intersection(Chart(found.chart.after(found.state, lap)).species):
+                return None  # it outlasts the lap, and the chart has no place for it
         for fewer in range(1, turns):
             if turns % fewer == 0 and cycle.change_after(fewer) < _SAME:
                 return seasonal_cycle_near(cycle.simulation(), season, fewer, trigger)
