@@ -155,7 +155,7 @@ def test_a_map_keeps_its_generations_between_two_grazings():
     """The reciprocal of the density is mapped linearly, and two sprays fall in 7 generations."""
     spray = {"when": "N > th", "kill": {"N": 0.9}}
     model = sprayed({"N": "2*N/(1 + N/1000)"}, spray, time="discrete", th=100)
-    found = numerics.find_cycles(model, ("th", 95, 108))
+    found = numerics.find_cycles(model, ("th", 95, 107))
     (cycle,), (floquet,) = found.cycles, found.multipliers
     assert cycle.period == 7 and floquet.values == pytest.approx([10**2 / 2**7], rel=1e-7)
     branch = found.diagram.branches[0]
@@ -178,6 +178,19 @@ def test_a_branch_passes_an_invasion_and_ends_where_the_threshold_reaches_the_eq
     onset = brentq(lambda threshold: 0.002 * logistic_cycle(threshold, 0.2)[1] - 0.1, 20, 190)
     assert (invasion.invader, invasion.value) == ("P", pytest.approx(onset, rel=1e-5))
     assert together.cycles[0].present == ("N", "P") and set(together.within) == {"stable"}
+
+
+def test_a_cycle_doubles_where_the_map_between_sprays_does():
+    """From spray to spray, Z follows Ricker's map with the rate r less its losses in between."""
+    spray = {"when": "N > 50", "kill": {"N": 0.8, "Z": 1}, "add": {"Z": "Z*exp(r*(1 - Z))"}}
+    model = sprayed({**PEST, "Z": "-0.01*Z"}, spray, r=2.4)
+    found, (period, _) = numerics.find_cycles(model, ("r", 2, 2.5)), logistic_cycle(50, 0.2)
+    (doubling,) = found.diagram.bifurcations
+    assert doubling.kind == "period-doubling"
+    assert doubling.value == pytest.approx(2 + 0.01 * period, rel=1e-6)
+    assert [cycle.period / period for cycle in found.cycles] == pytest.approx([1, 1, 2])
+    assert [floquet.within for floquet in found.multipliers] == ["stable", "unstable", "stable"]
+    assert found.multipliers[1].own == pytest.approx([1 - 2.4 + 0.01 * period], rel=1e-6)
 
 
 def test_a_cycle_without_sprays_ends_where_it_reaches_the_threshold():

@@ -220,9 +220,9 @@ def seasonal_cycle_near(
         found = fixed_point(start, lap, 10 * simulation.rtol)
         cycle = SeasonalCycle(found.chart, found.state, lap)
         # A species that is released can have died out again when each lap starts.
-        if arisen := set(cycle.present).difference(found.chart.species):
-            if arisen.intersection(Chart(found.chart.after(found.state, lap)).species):
-                return None  # it outlasts the lap, and the chart has no place for it
+        arisen = set(cycle.present).difference(found.chart.species)
+        if arisen and arisen.intersection(Chart(found.chart.after(found.state, lap)).species):
+            return None  # it outlasts the lap, and the chart has no place for it
         for fewer in range(1, turns):
             if turns % fewer == 0 and cycle.change_after(fewer) < _SAME:
                 return seasonal_cycle_near(cycle.simulation(), season, fewer, trigger)
