@@ -82,7 +82,7 @@ class SteadyState:
             )
         elif not self.confirmed:
             yield f"At {self.label}, two methods did not confirm the count of unstable roots."
-        elif not len(self.roots) and self.complete_above > -math.inf:
+        elif not (len(self.roots) or self.held) and self.complete_above > -math.inf:
             yield (
                 f"At {self.label} no root lies right of {self.complete_above:.3g}: the tail of a "
                 "kernel, not a root, sets how fast disturbances fade."

@@ -16,7 +16,6 @@ from hostpara.numerics.attractors.attractor import Attractor, Findings
 from hostpara.numerics.attractors.limit_sets import LimitSets
 from hostpara.numerics.attractors.stretches import levels_of, stretches
 from hostpara.numerics.equilibria import Equilibrium, never_absent, spectrum
-from hostpara.numerics.equilibria.nearby import values_of
 from hostpara.numerics.equilibria.search import Roots
 from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.forcing import average_conditions, unforced
@@ -129,7 +128,7 @@ class AttractorSearch:
             for start in dated:
                 self._run(ends, start, _FIRST_STRETCH * scale)
         if ends.unlisted and not known:
-            findings = self._search(present, [values_of(bound, rest) for rest in ends.unlisted])
+            findings = self._search(present, [{**e.values, **e.held} for e in ends.unlisted])
             findings.note(
                 f"Runs with {community_label(present)} present settled at an equilibrium that the "
                 "search had missed. Other analyses lack it, and so their labels may differ."

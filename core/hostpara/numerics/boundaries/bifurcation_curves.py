@@ -93,11 +93,15 @@ class CurveFinder:
             if whole and not found and counts.gained[edge]:
                 differ[edge] = False  # the survey missed an equilibrium at one of its nodes
                 continue
-            vouched.add(alike)
+            known = len(self.curves)
             for crossing in found:
                 if (kind := self._untraceable(crossing)) is not None:
                     place = space.describe(crossing.point[-2:])
                     lacking.setdefault(kind, _UNTRACED.format(kind=kind, label=label, place=place))
+            if (
+                len(self.curves) == known
+            ):  # or else edges that the new curve misses may have another
+                vouched.add(alike)
             if not (found or crossed[:, edge].any()):
                 lacking.setdefault("", _UNEXPLAINED.format(label=label, place=middle))
         yield from lacking.values()

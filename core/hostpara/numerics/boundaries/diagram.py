@@ -19,7 +19,7 @@ from hostpara.numerics.boundaries.lattice import Lattice, NodeCounts
 from hostpara.numerics.boundaries.polylines import Curve, Traced
 from hostpara.numerics.boundaries.resident_cycles import Resident
 from hostpara.numerics.continuation.axes import usable_axes
-from hostpara.numerics.continuation.equilibrium_system import EquilibriumSystem, ParameterSpace
+from hostpara.numerics.continuation.equilibrium_system import FAR, EquilibriumSystem, ParameterSpace
 from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.equilibria.survey import survey
 from hostpara.numerics.transforms import Floats
@@ -90,8 +90,9 @@ def _drawn(traced: Traced) -> Curve:
 
 
 def _shortfalls(curve: Curve, traced: Traced, space: ParameterSpace) -> Iterator[str]:
-    for end, position in zip(traced.path.ends, curve.points[[0, -1]], strict=True):
-        if end in ("stalled", "long"):
-            yield f"{curve.name} could not be followed past {space.describe(position)}."
+    for end, point in zip(traced.path.ends, traced.points[[0, -1]], strict=True):
+        # Where a density has all but vanished, noise may stop a curve that has nowhere left to go.
+        if end == "long" or (end == "stalled" and traced.problem.steady.remoteness(point) < FAR):
+            yield f"{curve.name} could not be followed past {space.describe(point[-2:])}."
     if not traced.accurate:
         yield f"{curve.name} is too long to draw to 0.001. Its points are exact, but sparser."

@@ -50,7 +50,7 @@ def _follow(problem: Problem, start: _Node, longest: float) -> tuple[list[_Node]
     """The nodes in one direction from the start, and why they end."""
     nodes, size = [start], len(start.point)
     box = slice(size - problem.boxed, None)
-    stride, bend, last_kink = 0.3, np.zeros(size), np.full(size, np.inf)
+    stride, bend, kinks = 0.3, np.zeros(size), [np.full(size, np.inf)] * 2
     trend: Floats | float = np.inf
     while len(nodes) < _MOST_STEPS:
         here, tangent, orientation = nodes[-1]
@@ -81,12 +81,14 @@ def _follow(problem: Problem, start: _Node, longest: float) -> tuple[list[_Node]
             if _at_edge(problem, here):
                 return nodes, "edge"
             kink = _kink_ahead(problem, nodes[-1])
-            if kink is None or np.linalg.norm(kink.point - last_kink) < _BESIDE_KINK:
+            # A node right on a kink mixes the derivatives of both sides, so it gets a second try.
+            if kink is None or np.linalg.norm(kink.point - kinks[-2]) < _BESIDE_KINK:
                 return nodes, "stalled"
+            kinks.append(kink.point)
             while len(nodes) > 1 and np.linalg.norm(nodes[-1].point - kink.point) < _BESIDE_KINK:
                 nodes.pop()
             nodes += [_Node(kink.point, tangent, orientation), kink]
-            last_kink, stride, bend = kink.point, 10 * max(_BESIDE_KINK, problem.shortest), 0 * bend
+            stride, bend = 10 * max(_BESIDE_KINK, problem.shortest), 0 * bend
     return nodes, "long"
 
 

@@ -26,7 +26,7 @@ AT_KINK = 1e-4
 
 # A curve has run off once a density is e^13 times its typical size, or as much smaller, and the
 # parameters have stopped changing; or once the factor is e^60.
-_FAR, _STILL, _FARTHEST = 13.0, 1e-5, 60.0
+FAR, _STILL, _FARTHEST = 13.0, 1e-5, 60.0
 
 
 @attrs.frozen(eq=False)
@@ -104,7 +104,7 @@ class EquilibriumSystem:
         if not self.balance.is_populated(point[None, : self.balance.size])[0]:
             return True
         still = np.abs(tangent[-self.boxed :]).max() < _STILL
-        return self.leaving(point, tangent, _FAR if still else _FARTHEST)
+        return self.leaving(point, tangent, FAR if still else _FARTHEST)
 
     def leaving(self, point: Floats, tangent: Floats, distance: float) -> bool:
         """Whether the densities are further than this from typical, and moving away."""
@@ -119,8 +119,7 @@ class EquilibriumSystem:
 
     def threshold_at(self, point: Floats) -> tuple[int, int] | None:
         """The place of a side that is 0 or 1 at the point, if there is one, and that value."""
-        sides = np.flatnonzero(np.isin(self.balance.active, self.balance.cases.layout.sides))
-        pairs = itertools.product(sides.tolist(), (0, 1))
+        pairs = itertools.product(self.balance.sides.tolist(), (0, 1))
         return next((pair for pair in pairs if abs(point[pair[0]] - pair[1]) < AT_KINK), None)
 
     def in_reach(self, points: Floats) -> np.ndarray:

@@ -53,6 +53,8 @@ class Balance:
         self._outputs, self._is_outflow = outputs, layout.is_outflow[outputs]
         self._passages, self._passage, self._pairs = layout.pairs.select(layout.passage[outputs])
         self._kernels = cases.kernels.select(self._passages)
+        #: The places of the sides among the active variables.
+        self.sides = np.flatnonzero(_among(active, layout.sides))
         #: The densities, as opposed to the flows, which follow from them almost linearly.
         self.densities = np.append(np.ones(layout.states, dtype=bool), ~layout.is_outflow)[active]
         adults = layout.system.adults
@@ -119,9 +121,13 @@ class Balance:
 
     def centre(self, case: int) -> Floats:
         """A point with the variables at their typical sizes."""
-        point = self._typical(case)
-        point[self._shifted] = np.logaddexp(point[self._shifted], np.log(self._shifts))
-        return point
+        return self.shifted(self._typical(case))
+
+    def shifted(self, logarithms: Floats) -> Floats:
+        """The points at which the active variables have these logarithms."""
+        points = logarithms.copy()
+        points[..., self._shifted] = np.logaddexp(points[..., self._shifted], np.log(self._shifts))
+        return points
 
     def _typical(self, case: int) -> Floats:
         cases, means = self.cases, self.cases.kernels.mean

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -14,6 +14,7 @@ from hostpara.errors import InputError
 from hostpara.numerics.carriers import Pairs, at_rest
 from hostpara.numerics.equilibria.sides import SIDES, TINY, with_sides
 from hostpara.numerics.equilibria.signs import Parts, can_vanish, split
+from hostpara.numerics.equilibria.stalling import without_idle_paces
 from hostpara.numerics.equilibria.turnover import turnover
 from hostpara.numerics.symbolic import Differentiated, compile_formulas, compile_jacobian
 from hostpara.numerics.transforms import Floats, Indices, KernelStack
@@ -260,7 +261,9 @@ class Cases:
     @classmethod
     def at_rest(cls, bounds: Sequence[BoundSystem]) -> Cases:
         """The cases whose equilibria are sought, which may lie on thresholds."""
-        return attrs.evolve(cls.of(bounds), layout=layout_of(with_sides(bounds[0]).system))
+        return attrs.evolve(
+            cls.of(bounds), layout=layout_of(with_sides(without_idle_paces(bounds)))
+        )
 
     def __len__(self) -> int:
         return len(self.values)
@@ -287,6 +290,13 @@ class Cases:
         carriers, sources = self.layout.pairs
         inflow[:, carriers] *= inflow[:, sources]
         return np.maximum(pace, 0) * inflow * rest.outflow, inflow * rest.occupancy
+
+    def variables(self, values: Mapping[str, float]) -> Floats:
+        """A row of the variables from their values and those of held steps; any other is zero."""
+        row = np.array([[values.get(name, 0.0) for name in self.layout.names]])
+        held = [at for at in self.layout.sides if self.layout.names[at] in values]
+        row[:, held] = np.exp(row[:, held])
+        return row
 
     def completed(self, variables: Floats, owner: Indices) -> Floats:
         """The variables, with each delayed term and each side left at zero given by the others."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+import attrs
 import numpy as np
 
 from hostpara.describe.system import BoundSystem
@@ -12,7 +13,7 @@ from hostpara.numerics.equilibria.census import Equilibrium, equilibria_at
 from hostpara.numerics.equilibria.layout import Cases
 from hostpara.numerics.equilibria.newton import Found, converge, polish
 from hostpara.numerics.equilibria.sides import with_sides
-from hostpara.numerics.equilibria.stalling import stalled, stalled_at
+from hostpara.numerics.equilibria.stalling import stalled, stalled_at, without_idle_paces
 from hostpara.numerics.transforms import Floats
 
 _FIRST = np.zeros(1, dtype=np.intp)
@@ -20,25 +21,17 @@ _FIRST = np.zeros(1, dtype=np.intp)
 
 def variables_of(cases: Cases, equilibrium: Equilibrium) -> Floats:
     """An equilibrium as one row of the variables. Those that it lacks, as a mutant's, are zero."""
-    known = {**equilibrium.values, **{step: np.exp(z) for step, z in equilibrium.held.items()}}
-    return np.array([[known.get(name, 0.0) for name in cases.layout.names]])
-
-
-def values_of(bound: BoundSystem, equilibrium: Equilibrium) -> Mapping[str, float]:
-    """An equilibrium's `values`, together with every side."""
-    if with_sides(bound) is bound:
-        return equilibrium.values
-    cases = Cases.at_rest([bound])
-    (row,) = cases.completed(variables_of(cases, equilibrium), _FIRST).tolist()
-    return {**dict(zip(cases.layout.names, row, strict=True)), **equilibrium.values}
+    return cases.variables({**equilibrium.values, **equilibrium.held})
 
 
 def in_regime(bound: BoundSystem, equilibrium: Equilibrium) -> BoundSystem:
     """The system with its sides, and with the stages that stand still there as ordinary states."""
-    sided = with_sides(bound)
-    if not any(passage.pace for passage in bound.system.passages):
+    sided = attrs.evolve(bound, system=with_sides(without_idle_paces([bound])))
+    if not any(passage.pace for passage in sided.system.passages):
         return sided
-    return stalled(sided, stalled_at(sided, values_of(bound, equilibrium)))
+    cases = Cases.of([sided])
+    (row,) = cases.completed(variables_of(cases, equilibrium), _FIRST).tolist()
+    return stalled(sided, stalled_at(sided, dict(zip(cases.layout.names, row, strict=True))))
 
 
 def point_in(balance: Balance, equilibrium: Equilibrium) -> Floats | None:

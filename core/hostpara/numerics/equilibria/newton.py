@@ -94,7 +94,7 @@ def refine(
     """The points after undamped steps, and which of them are balanced.
 
     A small residual is not enough, for just past a fold it is small where there is no solution.
-    The steps must have converged too, unless the residual is only round-off.
+    Unless it is only round-off, a very short step must remove it from the linearised equations.
     """
     points, balanced = found.points.copy(), np.zeros(len(found.points), dtype=bool)
     rows = np.arange(len(points))
@@ -106,13 +106,15 @@ def refine(
         balanced[rows] = size < _ROUND_OFF
         going = np.isfinite(jacobian.sum(axis=(1, 2))) & (size > 1e-15)
         rows, residual, jacobian, size = rows[going], residual[going], jacobian[going], size[going]
+        unsolved = np.zeros(len(rows))
         if across is None:
             step = _damped_step(jacobian, residual, size)
+            unsolved = np.abs(residual + np.einsum("ijk,ik->ij", jacobian, step)).max(axis=1)
         else:
             step = _damped_step(jacobian @ across[rows], residual, size)
             step = (across[rows] @ step[:, :, None])[:, :, 0]
         length = np.abs(step).max(axis=1)
-        converged = (length < _SAME / 10) & (size < BALANCED)
+        converged = (length < _SAME / 10) & (size < BALANCED) & (unsolved < 10 * _ROUND_OFF)
         going = converged | ~balanced[rows]
         balanced[rows] |= converged
         points[rows[going]] += np.clip(step[going], -1, 1)

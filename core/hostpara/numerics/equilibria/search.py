@@ -10,6 +10,7 @@ import numpy as np
 
 from hostpara.numerics.equilibria.balance import Balance
 from hostpara.numerics.equilibria.newton import Found, converge, distinct, joined, refine
+from hostpara.numerics.equilibria.vanishing import has_switches
 from hostpara.numerics.transforms import Floats, Indices
 
 # Starts are spread this far around the typical densities, in logarithms; most lie close.
@@ -18,7 +19,7 @@ _PARTNER_RANGE = 4.0  # a quadratic model says nothing about roots further off t
 _SINGULAR = 1e-6  # a smaller singular value calls for a look along its direction
 _KNOWN = 1e-6  # a root that is given lies this close to the true one, in logarithms
 
-#: For each root, the value of every variable.
+#: For each root, the value of every variable, and of each step that is held.
 Roots = Sequence[Mapping[str, float]]
 
 
@@ -32,15 +33,30 @@ class Solutions(NamedTuple):
 
 
 def scatter(balance: Balance, cases: Indices, centres: Floats, count: int) -> Found:
-    """`count` starts for each case, from a low-discrepancy sequence around its centre."""
+    """Starts for each case, from a low-discrepancy sequence around its centre.
+
+    There are `count` of them, and as many again for each threshold, which adds regimes to visit.
+    """
+    count *= 1 + len(balance.sides)
     numbers = np.arange(len(cases) * count)
     spread = 2 * np.modf(0.5 + np.outer(numbers, _irrationals(balance.size)))[0] - 1
     points = np.repeat(centres, count, axis=0) + spread * _WIDTHS[numbers % len(_WIDTHS), None]
+    points = balance.shifted(points)
     owner = np.repeat(cases, count)
     # Let the juveniles and flows take the values that the adults imply.
+    trials = [points]
     for _ in range(min(int(balance.follows.sum()), 3)):
-        correction = np.nan_to_num(balance(points, owner)[0], posinf=0, neginf=0)
-        points += np.clip(correction, -10, 10) * balance.follows
+        correction = np.nan_to_num(balance(trials[-1], owner)[0], posinf=0, neginf=0)
+        trials.append(trials[-1] + np.clip(correction, -10, 10) * balance.follows)
+    if not has_switches(balance.balances):
+        return Found(trials[-1], owner)
+    # Where a threshold has cut off an essential gain, the balance is infinite and shows no way
+    # back. Such a start is replaced by an earlier one, or by one with every threshold held.
+    points = points.copy()
+    points[:, balance.sides] = 0.5
+    for trial in trials:
+        defined = np.isfinite(balance(trial, owner)[0]).all(axis=1)
+        points[defined] = trial[defined]
     return Found(points, owner)
 
 
@@ -64,11 +80,12 @@ def extend(balance: Balance, known: Found, starts: Found, iterations: int = 60) 
 
 def including(balance: Balance, solutions: Solutions, roots: Roots) -> Solutions:
     """Add the given roots that are this balance's, even where it is too steep to be polished."""
-    names = balance.cases.layout.names
-    variables = np.reshape([[x.get(name, 0) for name in names] for x in roots], (-1, len(names)))
-    variables[:, np.setdiff1d(balance.cases.layout.sides, balance.active)] = 0
+    cases = balance.cases
+    variables = np.concatenate([cases.variables(root) for root in roots])
+    variables = cases.completed(variables, np.zeros(len(roots), dtype=np.intp))
+    others = np.setdiff1d(np.flatnonzero(list(map(bool, cases.layout.species))), balance.active)
     points = balance.points(variables)
-    own = np.isfinite(points).all(axis=1) & ~np.delete(variables, balance.active, 1).any(axis=1)
+    own = np.isfinite(points).all(axis=1) & ~variables[:, others].any(axis=1)
     if not (own.any() and balance.size):
         return solutions
     given = Found(points[own], np.zeros(own.sum(), dtype=np.intp))

@@ -7,8 +7,8 @@ value between them where m is zero. One equation in a *side* z covers the three 
 
 where |m|₁ is the sum of the margin's terms without their signs, which takes the units out. The
 threshold is *held* while z lies between 0 and 1. This is the normal map of a complementarity
-problem. It is continuous, so Newton's method, continuation and interval arithmetic all apply, and
-a branch of equilibria has only a kink where it reaches the threshold.
+problem. It is continuous, so Newton's method and continuation apply, and a branch of equilibria
+has only a kink where it reaches the threshold.
 
 Like every other variable, a side is stored as the positive number whose logarithm is the unknown.
 """
@@ -16,6 +16,8 @@ Like every other variable, a side is stored as the positive number whose logarit
 from __future__ import annotations
 
 import functools
+import itertools
+from collections.abc import Mapping
 
 import attrs
 
@@ -32,7 +34,7 @@ from hostpara.describe.formula import (
     total,
     walk,
 )
-from hostpara.describe.system import BoundSystem, State, System
+from hostpara.describe.system import State, System
 from hostpara.numerics.equilibria.signs import split
 
 #: What a side has for its species.
@@ -42,20 +44,30 @@ SIDES = ""
 TINY = number(1e-60)
 
 
-def with_sides(bound: BoundSystem) -> BoundSystem:
+def with_sides(system: System) -> System:
     """The system with a state for each threshold, named as its `step`, whose rate is zero at rest.
 
     A map jumps across its thresholds instead of sliding along them, so it is left as it is.
     """
-    system = _with_sides(bound.system)
-    return bound if system is None else attrs.evolve(bound, system=system)
+    return _rewritten(system)[0]
+
+
+def margins_of(system: System) -> Mapping[str, Formula]:
+    """The margin of each side that `with_sides` adds."""
+    return _rewritten(system)[1]
+
+
+def step_value(name: str, *, complement: bool = False) -> Formula:
+    """The value of a step in terms of its side, or else 1 less that value."""
+    side = combine("log", symbol(name))
+    return combine("min", ONE, combine("max", ZERO, 1 - side if complement else side))
 
 
 @functools.lru_cache(maxsize=256)
-def _with_sides(system: System) -> System | None:
+def _rewritten(system: System) -> tuple[System, Mapping[str, Formula]]:
     steps = (part for rate in system.formulas() for part in walk(rate) if part.op == "step")
     if system.discrete or all(step.names.issubset(system.inputs) for step in steps):
-        return None
+        return system, {}
     thresholds = _Thresholds(system)
     states = [attrs.evolve(s, rate=thresholds.replaced(s.rate)) for s in system.states]
     passages = tuple(
@@ -67,40 +79,39 @@ def _with_sides(system: System) -> System | None:
         )
         for passage in system.passages
     )
-    if not thresholds.sides:
-        return None
-    return attrs.evolve(system, states=(*states, *thresholds.sides), passages=passages)
+    sides = itertools.starmap(thresholds.state, thresholds.margins.items())
+    return attrs.evolve(system, states=(*states, *sides), passages=passages), thresholds.margins
 
 
 class _Thresholds:
-    """The `sides` so far. Steps with one threshold, as in N - K and 1 - N/K, share a side."""
+    """The `margins` so far. Steps with one threshold, as in N - K and 1 - N/K, share a side."""
 
     def __init__(self, system: System) -> None:
-        self.sides: list[State] = []
+        self.margins: dict[str, Formula] = {}
         self._inputs = frozenset(system.inputs)
         terms = (name for p in system.passages if not p.species for name in (p.name, p.outflow))
         self._unsigned = {name: combine("abs", symbol(name)) for name in (*system.inputs, *terms)}
-        self._rising: dict[int | None, Formula] = {}  # by the relative margin's fingerprint
+        # By a relative margin's fingerprint: the side, and whether it falls as that margin rises.
+        self._known: dict[int | None, tuple[str, bool]] = {}
 
     def replaced(self, formula: Formula) -> Formula:
         """The formula with each step written in its side."""
-        # Written as one factor, 1 - step(m) is exactly zero for interval arithmetic too.
+        # As one factor, 1 - step(m) has a sign that can be read from the formula.
         complement = formula.op == "-" and formula.args[0] == ONE
         step = formula.args[1] if complement else formula
         if step.op != "step" or step.names <= self._inputs:
             return rebuild(formula, map(self.replaced, formula.args))
-        side = self._side(step)
-        return combine("min", ONE, combine("max", ZERO, 1 - side if complement else side))
-
-    def _side(self, step: Formula) -> Formula:
-        """The z that rises with the step's margin."""
         margin = self.replaced(step.args[0])
-        size = total(split(margin, (), ()))
-        if (key := fingerprint(margin / size)) not in self._rising:
-            side = combine("log", symbol(str(step)))
-            self._rising[fingerprint(-margin / size)], self._rising[key] = 1 - side, side
-            # A margin with no terms left, as among absent species, leaves the step on.
-            relative = (margin + TINY) / (substitute(size, self._unsigned) + TINY)
-            excess = combine("min", side, ZERO) + combine("max", side - 1, ZERO)
-            self.sides.append(State(str(step), SIDES, relative - excess))
-        return self._rising[key]
+        relative = margin / total(split(margin, (), ()))
+        if (key := fingerprint(relative)) not in self._known:
+            self.margins[name := str(step)] = margin
+            self._known |= {fingerprint(-relative): (name, True), key: (name, False)}
+        name, falling = self._known[key]
+        return step_value(name, complement=complement != falling)
+
+    def state(self, name: str, margin: Formula) -> State:
+        """A side, with its equation. A margin with no terms left, as of absent species, is on."""
+        size = substitute(total(split(margin, (), ())), self._unsigned)
+        side = combine("log", symbol(name))
+        excess = combine("min", side, ZERO) + combine("max", side - 1, ZERO)
+        return State(name, SIDES, (margin + TINY) / (size + TINY) - excess)

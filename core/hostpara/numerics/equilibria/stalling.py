@@ -7,7 +7,7 @@ loss. Developmental time, in which a paced stage is otherwise treated, does not 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -44,6 +44,20 @@ def stalled(bound: BoundSystem, stages: Collection[str]) -> BoundSystem:
     system = attrs.evolve(system, states=tuple(states), passages=tuple(passages), speeds=speeds)
     kernels = tuple(itertools.compress(bound.kernels, moving))
     return attrs.evolve(bound, system=system, kernels=kernels)
+
+
+def without_idle_paces(bounds: Sequence[BoundSystem]) -> System:
+    """The system without the pace of any stage that takes no time, and so cannot stand still."""
+    system = bounds[0].system
+    idle = [
+        at
+        for at, passage in enumerate(system.passages)
+        if passage.pace and not any(bound.kernels[at].moment(1) for bound in bounds)
+    ]
+    passages = (
+        attrs.evolve(p, pace=None) if at in idle else p for at, p in enumerate(system.passages)
+    )
+    return attrs.evolve(system, passages=tuple(passages)) if idle else system
 
 
 def left_by_death(

@@ -86,9 +86,7 @@ def _solve(balance: Balance, chain: Indices, stride: int, eventful: np.ndarray) 
     centres = _centres(balance, chain, count)
     position = np.arange(len(chain))
     anchors = chain[eventful | (position % stride == 0) | (position == position[-1])]
-    starts = scatter(
-        balance, anchors, centres[anchors], _STARTS_PER_SPECIES * species_count(balance.present)
-    )
+    starts = _scattered(balance, anchors, centres)
     known = _thinned(balance, extend(balance, starts.where(starts.owner < 0), starts, 40), centres)
     gap = stride // 2
     while gap:
@@ -98,6 +96,11 @@ def _solve(balance: Balance, chain: Indices, stride: int, eventful: np.ndarray) 
         known = _thinned(balance, extend(balance, known, starts, _NEIGHBOUR_STEPS), centres)
         gap //= 2
     return classify(balance, _spread(balance, known, chain, centres), centres)
+
+
+def _scattered(balance: Balance, cases: Indices, centres: Floats) -> Found:
+    count = _STARTS_PER_SPECIES * species_count(balance.present)
+    return scatter(balance, cases, centres[cases], count)
 
 
 def _thinned(balance: Balance, found: Found, centres: Floats) -> Found:
@@ -116,6 +119,8 @@ def _spread(balance: Balance, known: Found, chain: Indices, centres: Floats) -> 
         if not offered.any():
             break
         starts = _carried(known, sources[offered], targets[offered])
+        if has_switches(balance.balances):  # a neighbour's solution may lie beyond a threshold
+            starts = joined(starts, _scattered(balance, np.unique(targets[offered]), centres))
         known = _thinned(balance, extend(balance, known, starts, 25), centres)
         before, counts = counts, np.bincount(known.owner, minlength=len(centres))
         grown = counts > before

@@ -22,6 +22,7 @@ from hostpara.describe.accuracy import accurate
 from hostpara.describe.formula import Formula, calculate, walk
 from hostpara.numerics.equilibria.layout import Balances
 from hostpara.numerics.equilibria.scales import Support, support_of
+from hostpara.numerics.equilibria.sides import TINY
 from hostpara.numerics.transforms import Floats
 
 _SWITCHES = ("min", "max", "abs", "step")
@@ -31,9 +32,9 @@ _CANCELS = 1e-14  # a sum below this share of a term is round-off
 
 @functools.lru_cache(maxsize=256)
 def has_switches(balances: Balances) -> bool:
-    """Whether any balance has a kink or a jump."""
-    parts = itertools.chain(*balances.parts)
-    return any(piece.op in _SWITCHES for part in parts for piece in walk(part))
+    """Whether any balance has a kink or a jump, other than the floor under a pace."""
+    pieces = (piece for part in itertools.chain(*balances.parts) for piece in walk(part))
+    return any(piece.op in _SWITCHES and TINY not in piece.args for piece in pieces)
 
 
 def vanishing(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -19,13 +18,12 @@ from hostpara.numerics.equilibria.census import (
     find_equilibria,
     searched,
 )
-from hostpara.numerics.equilibria.nearby import values_of
 from hostpara.numerics.equilibria.search import Roots
-from hostpara.numerics.equilibria.sides import SIDES, with_sides
-from hostpara.numerics.equilibria.stalling import possible_stalls, stalled
+from hostpara.numerics.equilibria.sides import margins_of, with_sides
+from hostpara.numerics.equilibria.stalling import possible_stalls, stalled, without_idle_paces
 from hostpara.numerics.proof.branch_and_prune import REGION, Cover, Ranges
 from hostpara.numerics.proof.elimination import reduce
-from hostpara.numerics.proof.faces import Face, Faces
+from hostpara.numerics.proof.faces import Face, Faces, complement_of
 from hostpara.numerics.proof.forms import UnsupportedError
 from hostpara.numerics.proof.posynomials import Algebra
 from hostpara.results.progress import progress
@@ -105,7 +103,6 @@ def prove(
     if missed:
         census = census_with(bound, only, [*known, *map(_middle, missed)])
     obstacles, left_open = {}, {}
-    sides = {state.name for state in with_sides(bound).system.states if state.species == SIDES}
     for present, found in findings.items():
         unlisted, unconfirmed = found.compare(census, present)
         if unconfirmed:
@@ -113,9 +110,7 @@ def prove(
         for root in unlisted:
             found.stop("the equations have a root that the search does not accept", root)
         if found.obstacle:
-            ranges = _hull(found.undecided)
-            obstacles[present] = found.obstacle
-            left_open[present] = {name: ranges[name] for name in ranges if name not in sides}
+            obstacles[present], left_open[present] = found.obstacle, _hull(found.undecided)
     return Proof(census, REGION, obstacles, left_open, prover.spent)
 
 
@@ -154,8 +149,9 @@ class _Prover:
 
     def __init__(self, bound: BoundSystem) -> None:
         self.spent, self._limit = 0, 0
-        self._bound, self._algebra = with_sides(bound), Algebra()
-        self._values = functools.partial(values_of, bound)
+        system = without_idle_paces([bound])
+        self._bound, self._algebra = attrs.evolve(bound, system=with_sides(system)), Algebra()
+        self._margins = margins_of(system)
         self._by_stall: dict[frozenset[str], Faces] = {}
 
     def examine(self, present: tuple[str, ...], census: Census, limit: int) -> _Findings:
@@ -163,7 +159,7 @@ class _Prover:
         if any(line.present == present for line in census.continua):
             found.stop(_NOT_ISOLATED, {})
             return found
-        listed = [self._values(e) for e in census.equilibria if e.present == present]
+        listed = [_values(e) for e in census.equilibria if e.present == present]
         try:
             for face in self._faces(present):
                 self._cover(face, listed, found)
@@ -186,7 +182,8 @@ class _Prover:
             self._spend(_TRIAL)
             if stages not in self._by_stall:
                 paces = [p.pace for p in system.passages if p.pace and p.name in stages]
-                self._by_stall[stages] = Faces(self._algebra, stalled(self._bound, stages), paces)
+                bound = stalled(self._bound, stages)
+                self._by_stall[stages] = Faces(self._algebra, bound, paces, self._margins)
             yield from self._by_stall[stages].of(present, lambda n: self._spend(n * _TRIAL))
 
     def _cover(self, face: Face, listed: Sequence[Mapping[str, float]], found: _Findings) -> None:
@@ -194,18 +191,24 @@ class _Prover:
         system = reduce(self._algebra, face)
         cover, lines = Cover(self._algebra, system), () in system.equations
         for values in listed:
-            if all(values[n] > 0 for n in face.logarithms) and not any(map(values.get, face.zeros)):
+            if all(map(values.get, face.logarithms)) and not any(map(values.get, face.zeros)):
                 cover.confirm(values)
         # Without one of its equations, a face is empty at a glance or most likely holds a line.
         limit = min(self._limit, self.spent + _GLANCE) if lines else self._limit
         while cover.unfinished and self.spent + cover.spent < limit:
             cover.advance()
         self.spent += cover.spent
-        zeros = dict.fromkeys(face.zeros, (-math.inf, -math.inf))
+        zeros = dict.fromkeys(face.zeros - face.steps, (-math.inf, -math.inf))
         found.roots += [root | zeros for root in cover.roots]
         if (hull := cover.left_open()) is not None:
             obstacle = _NOT_ISOLATED if lines else _OUT_OF_WORK if cover.unfinished else _TOO_FINE
-            found.stop(obstacle, hull | zeros)
+            found.stop(obstacle, {name: hull[name] for name in hull.keys() - face.steps} | zeros)
+
+
+def _values(listed: Equilibrium) -> dict[str, float]:
+    """The values of a face's variables at an equilibrium."""
+    complements = {complement_of(step): 1 - value for step, value in listed.held.items()}
+    return {**listed.values, **listed.held, **complements}
 
 
 def _distance(root: Ranges, values: Mapping[str, float]) -> float:

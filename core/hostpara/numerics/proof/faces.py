@@ -1,24 +1,37 @@
 """The faces of the state space on which a sub-community could rest, and the equations on each.
 
 A face says which variables are zero and which stages stand still. All faces are considered, so
-the proof does not rely on the search's reading of who can be absent. The side of a threshold is
-one more positive variable on every face.
+the proof does not rely on the search's reading of who can be absent.
+
+A `step` in a density gives two more variables: its value and the complement of that value. Where
+the first is zero the step is off, and its margin must be negative. Where the second is, it is on.
+Where both are positive it is held, so they sum to 1 and the margin is zero.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from hostpara.describe.accuracy import accurate
-from hostpara.describe.formula import Formula
+from hostpara.describe.formula import ZERO, Formula, substitute
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.equilibria.layout import layout_of
+from hostpara.numerics.equilibria.sides import step_value
 from hostpara.numerics.intervals.transforms import Transform
 from hostpara.numerics.proof.forms import Form, UnsupportedError
-from hostpara.numerics.proof.posynomials import ONE, Algebra, Sum, Value, number, positive, sign
+from hostpara.numerics.proof.posynomials import (
+    ONE,
+    Algebra,
+    Sum,
+    Value,
+    negated,
+    number,
+    positive,
+    sign,
+)
 
 
 class Face(NamedTuple):
@@ -32,20 +45,41 @@ class Face(NamedTuple):
     equations: list[Form]
     #: What must vanish too: the incomes of empty stages, and the paces of stalled ones.
     vanishing: list[Sum]
-    #: The logarithms of the other paces.
+    #: The logarithms of the other paces, and of the sizes of margins, which must be positive too.
     paces: list[Form]
+    #: The values of all steps, and their complements.
+    steps: frozenset[str]
+
+
+def complement_of(step: str) -> str:
+    return f"1 - {step}"
 
 
 class Faces:
     """The faces of a system in which no more stages stall. `halted` are the paces that are zero."""
 
-    def __init__(self, algebra: Algebra, bound: BoundSystem, halted: list[Formula]) -> None:
+    def __init__(
+        self,
+        algebra: Algebra,
+        bound: BoundSystem,
+        halted: list[Formula],
+        margins: Mapping[str, Formula],
+    ) -> None:
         self._algebra, self._bound, self._halted = algebra, bound, halted
         self._layout = layout = layout_of(bound.system)
         self._inputs = dict(zip(bound.system.inputs, bound.values.tolist(), strict=True))
         self._place = {name: at for at, name in enumerate(layout.names)}
         self._owner = {n: s for n, s in zip(layout.names, layout.species, strict=True) if s}
-        self._sides = [layout.names[at] for at in layout.sides]
+        # The outflow of a stage that stands still is no longer a variable.
+        known = {*self._place, *self._inputs}
+        self._margins = {
+            step: substitute(margin, dict.fromkeys(margin.names - known, ZERO))
+            for step, margin in margins.items()
+        }
+        self._pairs = {step: frozenset([step, complement_of(step)]) for step in margins}
+        #: For the formula of a step's value or complement: its name, and the other's.
+        self._steps = {step_value(step): (step, complement_of(step)) for step in margins}
+        self._steps |= {step_value(s, complement=True): (complement_of(s), s) for s in margins}
         self._value = functools.cache(self._translate)
         self._balance = functools.cache(self._net_gain)
         self._needs = functools.cache(self._variables_in)
@@ -54,7 +88,7 @@ class Faces:
         """The faces with those species that signs do not rule out. `spend` counts trials."""
         own = frozenset(name for name, species in self._owner.items() if species in present)
         patterns, decided = [frozenset(self._owner) - own], frozenset(self._owner) - own
-        waiting = list(self._owner)
+        waiting = [*self._owner, *self._margins]
         while waiting:
             # Taking the balance with the fewest new variables keeps the patterns few.
             name = min(waiting, key=lambda name: len(self._needs(name) - decided))
@@ -72,10 +106,17 @@ class Faces:
 
     def _can_balance(self, name: str, zeros: frozenset[str]) -> bool:
         net = self._balance(name, zeros & self._needs(name))
+        if name in self._margins:
+            side = {frozenset([name]): -1, frozenset([complement_of(name)]): 1, frozenset(): 0}
+            wanted = side.get(zeros & self._pairs[name])
+            return wanted is not None and _sign_of_margin(net) in (None, wanted)
         return math.isnan(net) if isinstance(net, float) else not sign(net)
 
     def _face(self, present: tuple[str, ...], zeros: frozenset[str]) -> Face | None:
-        algebra, face = self._algebra, Face({}, zeros, [], [], [])
+        algebra, face = (
+            self._algebra,
+            Face({}, zeros, [], [], [], frozenset().union(*self._pairs.values())),
+        )
         paces = [p.pace for p in self._bound.system.passages if p.pace and p.species in present]
         for formula in (*paces, *self._halted):
             pace = self._value(formula, zeros)
@@ -89,7 +130,7 @@ class Faces:
                 return None
             elif isinstance(excess := algebra.operate("max", (), pace), tuple) and excess:
                 face.vanishing.append(excess)
-        for name in (*self._owner, *self._sides):
+        for name in self._owner:
             net = self._balance(name, zeros & self._needs(name))
             if name in zeros:  # an income of 0/0 is left to the search, which takes its limit
                 face.vanishing.extend([net] if net and not isinstance(net, float) else [])
@@ -98,7 +139,41 @@ class Faces:
             else:
                 face.logarithms[name] = algebra.apply("unknown", detail=name)
                 face.equations.append(algebra.residual(net))
+        for step in self._margins:
+            if not self._add_threshold(face, step, paces):
+                return None
         return face
+
+    def _add_threshold(self, face: Face, step: str, paces: list[Formula]) -> bool:
+        """Add the conditions of a step. Returns whether the face is needed."""
+        algebra, pair = self._algebra, self._pairs[step]
+        margin = self._balance(step, face.zeros & self._needs(step))
+        if _sign_of_margin(margin) is not None:
+            return True
+        if not self._acts(step, face.zeros, paces):  # one face serves for any margin
+            return step in face.zeros
+        if isinstance(margin, float):
+            raise UnsupportedError(f"{step} is undefined where some stages are empty")
+        if face.zeros & pair:
+            face.paces.append(algebra.log(negated(margin) if step in face.zeros else margin))
+        else:
+            logarithms = {name: algebra.apply("unknown", detail=name) for name in sorted(pair)}
+            face.logarithms.update(logarithms)
+            face.equations.extend(
+                [algebra.residual(margin), algebra.log_sum([*logarithms.values()])]
+            )
+        return True
+
+    def _acts(self, step: str, zeros: frozenset[str], paces: list[Formula]) -> bool:
+        """Whether the value of a step matters on a face, under any values of the other steps."""
+        held = zeros.difference(*self._pairs.values())
+        names = [name for name in (*self._owner, *self._margins) if name != step]
+        first, *others = (
+            [self._balance(name, pattern & self._needs(name)) for name in names]
+            + [self._value(pace, pattern) for pace in (*paces, *self._halted)]
+            for pattern in (held, held | {step}, held | {complement_of(step)})
+        )
+        return any(other != first for other in others)
 
     def _variables_in(self, name: str) -> frozenset[str]:
         """The variables in a variable's balance or a delayed term, with those in inner terms."""
@@ -110,7 +185,8 @@ class Faces:
             formulas = (f[k] for k in chain for f in (layout.inflows, layout.losses, layout.paces))
             names = frozenset().union(*(formula.names for formula in formulas))
         terms = (self._needs(layout.names[k]) for k in layout.terms if layout.names[k] in names)
-        return frozenset((names | {name}) & self._owner.keys()).union(*terms)
+        steps = (self._pairs[step] for step in names & self._pairs.keys())
+        return frozenset((names | {name}) & self._owner.keys()).union(*terms, *steps)
 
     def _chain(self, passage: int) -> list[int]:
         """A passage, after its source if it holds carriers."""
@@ -118,6 +194,8 @@ class Faces:
         return [sources[passage], passage] if passage in sources else [passage]
 
     def _net_gain(self, name: str, zeros: frozenset[str]) -> Value:
+        if name in self._margins:
+            return self._value(self._margins[name], zeros)
         layout, at = self._layout, self._place[name]
         if at >= layout.states:
             gain = self._at_rest(name, zeros)
@@ -170,9 +248,13 @@ class Faces:
     def _translate(self, formula: Formula, zeros: frozenset[str], limits: bool = True) -> Value:
         """A formula on a face. With `limits`, a removable 0/0 has its limit."""
         op, name = formula.op, formula.value
+        if formula in self._steps:
+            own, other = self._steps[formula]
+            return ONE if other in zeros else self._variable(own, zeros)
         if op == "name" and name in self._place:
-            is_term = self._layout.species[self._place[name]] is None
-            return self._at_rest(name, zeros) if is_term else self._variable(name, zeros)
+            return (
+                self._variable(name, zeros) if name in self._owner else self._at_rest(name, zeros)
+            )
         if not formula.args:
             return number(self._inputs[name] if op == "name" else name)
         if op == "near":
@@ -184,3 +266,10 @@ class Faces:
         if limits and op in ("*", "/") and any(isinstance(x, float) for x in (*args, found)):
             return self._value(accurate(formula), zeros, False)
         return found
+
+
+def _sign_of_margin(margin: Value) -> int | None:
+    """1 if a step with this margin is on all over a face, -1 if it is off, and otherwise None."""
+    if isinstance(margin, float):
+        return None if math.isnan(margin) else 1 if margin > 0 else -1
+    return sign(margin) or None if margin else 1

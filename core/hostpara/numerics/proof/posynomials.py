@@ -47,7 +47,7 @@ _OVER_ARGUMENT = {"exprel": "expm1", "logrel": "log1p", "tanhrel": "tanh"}
 
 def number(value: float) -> Value:
     if not math.isfinite(value):
-        return abs(value)
+        return value
     return (Term(exact(value)),) if value else ()
 
 
@@ -84,7 +84,7 @@ class Algebra(Atoms):
             return ()
         sums = [arg for arg in args if not isinstance(arg, float)]
         if len(sums) < len(args):
-            return _beyond_numbers(op, args)
+            return self._beyond_numbers(op, args)
         x, y = sums[0], sums[-1]
         if op in ("+", "-", "neg"):
             return negated(x) if op == "neg" else self.add(x + (y if op == "+" else negated(y)))
@@ -92,10 +92,29 @@ class Algebra(Atoms):
             return self.multiply(x, y)
         if op == "/":
             if not y:
-                return math.inf if sign(x) else math.nan
+                return sign(x) * math.inf
             inverse = self._power(y, -1) if sign(y) else self._plain("/", ONE, y)
             return self.multiply(x, inverse)
         return self._function(op, sums)
+
+    def _beyond_numbers(self, op: str, args: tuple[Value, ...]) -> Value:
+        """An operation of which an argument is infinite, as K/N is without N, or undefined."""
+        sums = [arg for arg in args if not isinstance(arg, float)]
+        limits = [arg for arg in args if isinstance(arg, float)]
+        if (
+            op in ("min", "max")
+            and sums
+            and set(limits) == {math.inf if op == "min" else -math.inf}
+        ):
+            return self.operate(op, *sums) if len(sums) > 1 else sums[0]
+        if op == "/" and sums and math.isinf(limits[0]) and isinstance(args[1], float):
+            return ()
+        if op == "/" and sums and not sign(sums[0]):  # the infinity's sign is unknown
+            return math.nan
+        if len(limits) > 1 or (sums and op not in ("+", "-", "*", "/")):
+            return math.nan
+        # Beside an infinity, only the sign of a sum matters.
+        return number(calculate(op, *(x if isinstance(x, float) else sign(x) for x in args)))
 
     def _function(self, op: str, args: list[Sum]) -> Value:
         x, y = args[0], args[-1]
@@ -223,14 +242,3 @@ class Algebra(Atoms):
             else:
                 terms.append(Term(weight, factors=() if at == UNIT else (((at, 1),),)))
         return tuple(terms)
-
-
-def _beyond_numbers(op: str, args: tuple[Value, ...]) -> Value:
-    """An operation of which an argument is infinite or undefined."""
-    sums = [arg for arg in args if not isinstance(arg, float)]
-    if math.inf not in args or len(sums) < len(args) - 1:
-        return math.nan
-    if op == "/" and args[1] == math.inf:
-        return ()
-    kept = op in ("+", "-", "neg") or (op in ("*", "/") and sign(sums[0]))
-    return math.inf if kept else math.nan
