@@ -48,6 +48,14 @@ def test_a_spray_between_two_censuses_may_have_come_at_any_time_between(estimate
     assert any("the same over a range of day" in note for note in found.notes())
 
 
+def test_the_date_of_a_spray_in_a_map_is_a_whole_generation():
+    equations = hp.Equations({"N": "exp(0.08)*N"}, time="discrete")
+    model = hp.Model(equations, {"day": 5}, events=DATED.events)
+    found = fit(model, np.round(SPRAYED), estimate="day", errors="poisson", draws=30)
+    assert found.intervals["day"] == (23, 24)
+    assert {draw["day"] for draw in found.draws} == {23, 24}
+
+
 def test_a_spray_that_the_counts_do_not_show_is_only_bounded_below():
     unsprayed = np.round(20 * np.exp(0.08 * TIMES))
     found = fit(DATED, unsprayed, estimate="day:1:60", errors="poisson")

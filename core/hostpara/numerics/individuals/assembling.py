@@ -118,7 +118,7 @@ def _action_tables(
     actions["most"][: len(events)] = [timetable.count for timetable in bound.events]
     stated = [(f"event {n}", event.kill, event.add) for n, event in enumerate(events, start=1)]
     stated += [("release", (), ((r.stage, number(r.amount)),)) for r in bound.releases]
-    changes, effects, places = [], [], []
+    changes, effects, places = list[tuple[int, bool]](), list[Formula](), list[str]()
     for action, (name, kill, add) in zip(actions, stated, strict=True):
         action["first_change"] = len(changes)
         for key, pairs in (("kill", kill), ("add", add)):

@@ -10,7 +10,6 @@ import numpy as np
 from hostpara_plugins.analyses.fit.estimation import Estimation
 from hostpara_plugins.analyses.fit.likelihood import MOST_K, RUN_VARIANCE
 from hostpara_plugins.analyses.fit.observations import COUNTS, FLOOR, quantities
-from hostpara_plugins.analyses.fit.unknowns import Unknown
 
 _EXACT = 100 * RUN_VARIANCE  # a mean square this small is the error of the runs, not of the data
 _AT_END = 1e-3  # in a coordinate: within 0.1% of an end of the range
@@ -28,15 +27,15 @@ def _on_estimates(found: Estimation) -> Iterator[str]:
     unknowns, doubt = found.trials.unknowns, found.doubt
     names = [unknown.name for unknown in unknowns]
     for at in doubt.idle:
-        if at in found.trials.timing and any(
-            _is_bounded(unknowns[at], e) for e in found.intervals[at]
-        ):
+        unknown = unknowns[at]
+        bounded = any(unknown.low < end < unknown.high for end in found.intervals[at])
+        if not (bounded and at in found.trials.timing):
+            yield f"{names[at]} has no effect on the fitted series, so its estimate means nothing."
+        elif not unknown.is_whole:
             yield (
                 f"The fit is the same over a range of {names[at]}, whose middle is the estimate. "
                 "Quote its interval."
             )
-        else:
-            yield f"{names[at]} has no effect on the fitted series, so its estimate means nothing."
     for at in found.broken:
         yield f"Separate ranges of {names[at]} fit the data. Its interval spans them, and the gaps."
     for at in found.cut_short:
@@ -69,10 +68,6 @@ def _on_estimates(found: Estimation) -> Iterator[str]:
             yield f"The data do not bound {unknown.name} {' or '.join(unbounded)} in {searched}."
         elif unknown.is_logarithmic and _VAGUE < reach < math.inf:
             yield f"The data say little about {unknown.name}: not even its order of magnitude."
-
-
-def _is_bounded(unknown: Unknown, end: float) -> bool:
-    return unknown.low < end < unknown.high
 
 
 def _on_series(found: Estimation) -> Iterator[str]:

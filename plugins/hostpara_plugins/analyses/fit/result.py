@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 import hostpara as hp
 from hostpara_plugins.analyses.fit.estimation import Estimation, Fitted
@@ -44,6 +45,11 @@ class FitResult(hp.Result):
         for name in intervals.keys() & parameters.keys():
             (low, high), valid = intervals[name], parameters[name].valid
             intervals[name] = float(max(low, valid.low)), float(min(high, valid.high))
+        for name in (unknown.name for unknown in self._found.trials.unknowns if unknown.is_whole):
+            intervals[name] = (
+                float(np.ceil(intervals[name][0])),
+                float(np.floor(intervals[name][1])),
+            )
         return intervals
 
     @property

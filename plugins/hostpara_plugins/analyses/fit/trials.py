@@ -86,7 +86,8 @@ class Trials:
         return bool(self.timing) or self.jumps_follow_densities
 
     def values(self, point: Floats) -> list[float]:
-        return [unknown.value(at) for unknown, at in zip(self.unknowns, point, strict=True)]
+        pairs = zip(self.unknowns, point, strict=True)
+        return [float(round(u.value(at))) if u.is_whole else u.value(at) for u, at in pairs]
 
     def start(self, point: Floats, replicate: Replicate) -> Mapping[str, float]:
         pairs = zip(self.unknowns, point, strict=True)
@@ -190,8 +191,8 @@ class Trials:
         return np.concatenate(parts)
 
     def _run(self, replicate: Replicate, point: Floats, times: Floats, rtol: float) -> list[Floats]:
-        pairs = zip(self.unknowns, point, strict=True)
-        values = [unknown.value(at) for unknown, at in pairs if unknown.stage is None]
+        pairs = zip(self.unknowns, self.values(point), strict=True)
+        values = [value for unknown, value in pairs if unknown.stage is None]
         start = self.start(point, replicate)
         return self._runs[replicate](values, start, times, rtol, patient=rtol < self._rtol)
 

@@ -41,6 +41,8 @@ class Unknown:
     #: Whether it decides when something jumps or switches, and whether it is that very date.
     is_timing: bool = False
     is_date: bool = False
+    #: A date in a map is a whole generation, which stands for all the values that round to it.
+    is_whole: bool = False
 
     @property
     def is_logarithmic(self) -> bool:
@@ -116,7 +118,8 @@ def unknowns_and_starts(
             guess, is_date = model.family(name).current[0], name in jumps.dates
             span = _record(name, guess, model, series) if is_date and entry == name else entry
             unknown = _unknown(span, guess, model)
-            found.append(attrs.evolve(unknown, is_timing=name in jumps.timing, is_date=is_date))
+            unknown = attrs.evolve(unknown, is_timing=name in jumps.timing, is_date=is_date)
+            found.append(attrs.evolve(unknown, is_whole=is_date and model.system.discrete))
     for stage, replicate in unasked:
         unknown = start_of(INITIAL + stage, stage, replicate)
         found.append(attrs.evolve(unknown, likely=(unknown.guess, unknown.guess)))
