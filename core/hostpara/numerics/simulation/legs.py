@@ -51,12 +51,14 @@ class Leg:
     occurrences: list[events.Occurrence] = attrs.field(init=False, factory=list)
     doubts: list[str] = attrs.field(init=False, factory=list)
     _run: Any = attrs.field(init=False)
+    _clock: Floats = attrs.field(init=False)  # a view of the run's time, which is quick to read
     _conditions: tuple[int, ...] = attrs.field(init=False)
     _padded: Floats = attrs.field(init=False)
     _known: Floats = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
         self._run, self._conditions = self.engine.run[0], tuple(conditions_of(self.bound.system))
+        self._clock = self.engine.run["time"]
         self.series = np.empty((self.tracks, len(self.times) + NODES))
         self._padded, self._known = (
             np.concatenate([self.times, _SPARE_TIMES]),
@@ -66,7 +68,7 @@ class Leg:
 
     @property
     def time(self) -> float:
-        return float(self._run["time"])
+        return self._clock.item()
 
     def run(self, waiting: list[schedule.Due], *, from_start: bool) -> Status:
         """Go from one thing that is due to the next. `waiting` has them, the latest first."""

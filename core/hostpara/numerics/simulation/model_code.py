@@ -81,6 +81,12 @@ def _rates(system: System) -> tuple[Formula, ...]:
     )
 
 
+def _denied_margins(guards: tuple[tuple[Role, Formula], ...]) -> set[Formula]:
+    """Each `margin` that stands as `1 - step(margin)`, as that of a strict comparison does."""
+    differences = (part.args for _, f in guards for part in walk(f) if part.op == "-")
+    return {step.args[0] for one, step in differences if one == ONE and step.op == "step"}
+
+
 @functools.lru_cache(maxsize=256)
 def model_code(system: System) -> ModelCode:
     guards = guards_of(system)
@@ -100,18 +106,13 @@ def model_code(system: System) -> ModelCode:
     rates = _rates(system)
     if any(role is Role.STEP for role, _ in guards):
         rates = tuple(locked(with_jumps_as_steps(f, _watched(system)), Role.STEP) for f in rates)
-    denied = {
-        part.args[-1]
-        for _, f in guards
-        for part in walk(f)
-        if part.args[:1] == (ONE,) and part.op == "-"
-    }
+    strict = _denied_margins(guards)
     margins, scales = [], []
     for role, given in guards:
         margin = locked(given, *_READS[role])
         scale = scale_of(margin)
         if role in (Role.COMPARISON, Role.LANDMARK):  # an undefined comparison is false
-            falsehood = ONE if combine("step", given) in denied else -ONE
+            falsehood = ONE if given in strict else -ONE
             margin, scale = where_defined(margin, falsehood), where_defined(scale, ONE)
         margins.append(margin)
         scales.append(scale)
