@@ -194,7 +194,7 @@ class CyclesResult(hp.Result):
             [
                 [
                     *(c.number, label_of(c.present), c.period, abs(c.leading)),
-                    c._cycle.kind if c.trivial_error is None else f"{c.trivial_error:.0e}",
+                    _rounded(c.trivial_error) if trivial else c._cycle.kind,
                     *(c.stability, c.reason),
                 ]
                 for c in cycles
@@ -262,6 +262,10 @@ class CyclesResult(hp.Result):
             title=_title(cycle),
             y_scale="log" if 0 < 50 * low < high else "linear",
         )
+
+
+def _rounded(error: float | None) -> str | None:
+    return None if error is None else f"{error:.0e}"
 
 
 def _title(cycle: FoundCycle) -> str:
