@@ -61,19 +61,20 @@ def _rates(time, state):
     return 0.5 * n * (1 - n / 200) - 0.02 * n * p, 0.005 * n * p - 0.3 * p, 2 + np.sin(time / 3)
 
 
-def disagreement(seed, kill=0.3):
+def disagreement(seed, kill, rtol=1e-10, near=1e-6):
     """Words for the first firing that SciPy does not confirm, or that it finds besides; or None.
 
     SciPy follows the run from each of its firings to the next, and shows the condition throughout.
+    Times that are so `near` to each other count as one.
     """
     condition = random_condition(seed)
     spray = hp.Event(when=condition, kill={"N": kill}, count=100)
     drivers = {"T": hp.Driver(KNOTS, LEVELS, period=15)}
     model = hp.Model(hp.Equations(EQUATIONS), events=[spray], drivers=drivers)
-    run = hp.run(model, "simulate", initial=START, end=END, points=2, rtol=1e-10)
+    run = hp.run(model, "simulate", initial=START, end=END, points=2, rtol=rtol)
     if run.failure():
         return f"{condition}: {run.failure()}"
-    start, state, near = 0.0, list(START.values()), 1e-6
+    start, state = 0.0, list(START.values())
     for time in [event.time for event in run.events] + [END] * (len(run.events) < 100):
         path = solve_ivp(
             _rates, (start, time + near), state, "DOP853", rtol=1e-12, atol=1e-12, dense_output=True

@@ -70,9 +70,9 @@ def test_no_window_in_a_rate_is_stepped_over(switch, width):
     assert run.series["inside"][-1] == pytest.approx(width, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(9), 407, 1227, 1270])
 def test_random_conditions_fire_as_on_a_fine_grid(seed):
-    assert disagreement(seed) is None
+    assert disagreement(seed, kill=(0.3, 0, 0.6)[seed % 3]) is None
 
 
 @pytest.mark.parametrize("rtol", [1e-7, 1e-12])

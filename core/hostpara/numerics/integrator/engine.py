@@ -132,7 +132,7 @@ class Guard:
     last_excursion: float  # the same on its visit to the other side before,
     last_visit: float  # and how long that took
     ramp: float  # if it slides in a spiral, the change in its margin as its side goes from 0 to 1
-    shortest: float  # the shortest step to which it may cut one
+    shortest: float  # the shortest step to which such a crossing may cut one
     margin: float  # of a comparison, when it was last judged at an instant,
     scale: float  # and the sum of the sizes of its terms
 

@@ -2,7 +2,7 @@
 
 A guard watches the sign of a *margin*, which the model's code gives with the size of its terms.
 Within a step each guard keeps its side, so the rates and the other margins stay smooth. A step is
-cut at the first root of the polynomial through any margin, and is halved if that polynomial is too
+cut at the first root of the polynomial through any margin, and is shortened if that is too
 rough to be trusted. A guard has one of four roles:
 
 - A COMPARISON is one inequality in the condition of an event.
@@ -274,13 +274,13 @@ def cut_at_crossing(engine: Engine) -> None:
             continue
         terms, trespass = track_of(engine, number).terms, _trespass(engine, number)
         store(terms, interpolate(trespass))
-        share, least = _first_crossing(terms) + late / 2, guard.shortest / run.step
-        guard.crossed = trespass[LAST] > 0
-        guard.imminent |= share < max(late, least)
-        if share > 0.5 and _CHATTER * late < 1 and _is_unresolved(engine, number, trespass):
-            share = 0.5
-        if max(share, least) < 1 - late / 2:
-            run.cut = min(run.cut, max(share, least))
+        share, guard.crossed = _first_crossing(terms) + late / 2, trespass[LAST] > 0
+        if _CHATTER * late < 1 and _is_unresolved(engine, number, trespass):
+            share = min(max(share, 1 / NODES), 0.5)  # a root near the start may be a mere wiggle
+        elif share < late:
+            share, guard.imminent = max(share, guard.shortest / run.step), True
+        if share < 1 - late / 2:
+            run.cut = min(run.cut, share)
 
 
 @inlined
