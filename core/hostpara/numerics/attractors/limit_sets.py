@@ -199,8 +199,7 @@ class LimitSets:
             season = returns.duration(turns) / turns
             cycle = seasonal_cycle_near(returns.simulation, season, turns, returns.trigger)
             if cycle is not None:
-                within = cycle.multipliers.within
-                if within == "stable" or (turns == repeat and within != "unstable"):
+                if cycle.within == "stable" or (turns == repeat and cycle.within != "unstable"):
                     self.add_threshold_cycle(cycle)
             elif turns == repeat and stretch.weight >= _GLIMPSE and not drifting:
                 self._returns.append(attrs.evolve(returns, laps=returns.laps[-turns:]))

@@ -84,7 +84,7 @@ def _threshold_cycle_near(
     found = seasonal_cycle_near(_carried_over(old, bound), lap.season, lap.turns, lap.trigger)
     if found is None or found.shape != cycle.shape:
         return None
-    return found if found.multipliers.within == "stable" else None
+    return found if found.within == "stable" else None
 
 
 def _run_on(ends: LimitSets, old: Attractor) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Hashable, Mapping
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hostpara.describe.system import BoundSystem
+from hostpara.numerics.equilibria.spectra import Stability
 from hostpara.numerics.invasion import growth_when_rare
 from hostpara.numerics.orbits.floquet import Multipliers, listed
 from hostpara.numerics.seasons.calendar import clearance, jumps_within
@@ -28,6 +30,7 @@ _SCANNED = 1000  # samples of a season, among which the least densities are soug
 _SAME = 1e-4  # cycles whose densities differ by a smaller share are one
 _SHOWN = 1e-5  # a multiplier is listed only if two sizes of nudge agree on it to this
 _SMALLEST = 1e-6  # and if it stands above the noise of the runs
+_SAFETY = 10  # between a one-sided difference's step, its error, and a margin that can be trusted
 _DAMPED_LAPS = 20  # enough to tame multipliers down to about -30
 _CLEAR = 0.5  # of the greatest distance from a jump, at which a lap may start
 
@@ -149,6 +152,18 @@ class SeasonalCycle:
         error = max(residual, float(errors[:1].max(initial=0)))
         own = listed(values[(errors <= max(_SHOWN, error)) & (sizes > _SMALLEST + 30 * errors)])
         return Multipliers(own, own, {}, 0.0, error)
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def within(self) -> Stability:
+        """Its stability among the species present. One-sided differences decide a clear case."""
+        with contextlib.suppress(FloatingPointError):
+            rough = Derivative(self.chart, self.state, self.lap)
+            values, residual = rough.multipliers(accuracy := _SAFETY * rough.nudge)
+            largest = np.abs(values).max(initial=0)
+            if abs(largest - 1) > _SAFETY * max(residual, accuracy):
+                return "stable" if largest < 1 else "unstable"
+        return self.multipliers.within
 
     @property
     def shape(self) -> Hashable:

@@ -16,8 +16,8 @@ from hostpara.numerics.integrator.engine import Floats
 from hostpara.numerics.integrator.radau import LAST
 from hostpara.numerics.simulation.pasts import Past
 
-# A rate that changes by a smaller share counts as continuous. Finite differences of the return map
-# change a history by up to 2e-4, and must not be taken for jumps.
+# A rate that changes by a smaller share counts as continuous. The finite differences of the return
+# map leave small steps in a history, which must not be taken for jumps.
 _LEAST_JUMP = 1e-3
 _SQUEEZED = (
     1e-3  # the share of its length that an interval keeps when two jumps would change places
