@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import hostpara as hp
+from hostpara import numerics
 from hostpara.numerics.transforms import KernelStack
 from hostpara_plugins import kernels
 
@@ -78,10 +79,22 @@ def test_a_narrow_peak_is_found(cv):
 def test_a_stage_with_no_mean_duration_needs_deaths():
     kernel = hp.ScipyKernel(stats.fisk(1, scale=5))
     for mortality in (0, "0.1*A"):
-        with pytest.raises(hp.InputError, match=r"stage J: .* no mean"):
-            moth(kernel, mortality)
+        for analysis in ("equilibria", "attractors", "simulate"):
+            with pytest.raises(hp.InputError, match=r"stage J: .* no mean"):
+                hp.run(moth(kernel, mortality), analysis)
+        with pytest.raises(hp.InputError, match="no mean"):
+            hp.run(moth(kernel, mortality), "simulate", initial={"A": 1})
     with pytest.raises(hp.InputError, match="no mean"):
-        moth(kernel, 0.1).family("d")(0)
+        numerics.find_equilibria(moth(kernel, 0.1).family("d")(0))
+
+
+def test_such_a_stage_can_be_run_from_an_empty_history():
+    model = moth(hp.ScipyKernel(stats.fisk(1, scale=5)), 0)
+    barren = attrs.evolve(model.dynamics.species[0].stages[1], fecundity=0)
+    species = hp.Species("moth", [model.dynamics.species[0].stages[0], barren])
+    model = attrs.evolve(model, dynamics=hp.Community([species]))
+    run = hp.run(model, "simulate", initial={"J": 1}, history="empty", end=45)
+    assert run.series["J"][-1] == pytest.approx(0.1, rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hostpara.describe.events import timetables
 from hostpara.describe.forcing import Driver, Pulses, Release
-from hostpara.describe.formula import TIME, evaluate
+from hostpara.describe.formula import evaluate
 from hostpara.describe.kernel import DelayKernel
 from hostpara.describe.mixture import Mixture
 from hostpara.describe.parameters import Parameter
@@ -31,12 +31,10 @@ def bind(
 ) -> BoundSystem:
     inputs = np.array([evaluate(formula, values) for formula in system.input_formulas], dtype=float)
     _check_shares(system, inputs)
-    kernels = tuple(_kernel(system, position, values) for position in range(len(system.passages)))
-    _check_means(system, inputs, kernels)
     return BoundSystem(
         system,
         inputs,
-        kernels,
+        tuple(_kernel(system, position, values) for position in range(len(system.passages))),
         tuple(drivers[name] for name in system.drivers),
         _pulses(system, releases, values),
         timetables(system.events, values, drivers),
@@ -54,24 +52,6 @@ def _check_shares(system: System, inputs: NDArray[np.float64]) -> None:
         )
         if wrong:
             raise InputError(f"{place}: {wrong}. Each must be 0 or more, and their sum at most 1.")
-
-
-def _check_means(
-    system: System, inputs: NDArray[np.float64], kernels: Sequence[Mixture | Tabulated]
-) -> None:
-    """Refuse a stage that a steady inflow would fill without limit, for want of a mean duration."""
-    for passage, kernel in zip(system.passages, kernels, strict=True):
-        if kernel.finite_moments or not (passage.species or passage.name in system.used):
-            continue
-        values = dict.fromkeys(passage.loss.names, 0.0)
-        values |= dict.fromkeys((TIME, *system.drivers), math.nan)
-        values |= zip(system.inputs, inputs.tolist(), strict=True)
-        if evaluate(passage.loss, values) <= 0:
-            raise InputError(
-                f"{'stage ' if passage.species else ''}{passage.name}: The kernel's tail is so "
-                "heavy that it has no mean, so without deaths the number inside has no limit. "
-                "Give it a constant mortality above 0, or give the kernel a longest duration."
-            )
 
 
 def _pulses(
@@ -164,7 +144,6 @@ class Family:
         _check_shares(system, inputs)
         for at in self._kernels:
             kernels[at] = _kernel(system, at, values)
-        _check_means(system, inputs, kernels)
         pulses = _pulses(system, self._releases, values)
         events = timetables(system.events, values, self._drivers)
         return BoundSystem(system, inputs, tuple(kernels), self._bound.drivers, pulses, events)

@@ -27,7 +27,7 @@ ESSENTIAL = frozenset({Feature.FORCING, Feature.REPEATED_EVENTS})
 
 def features_of(bound: BoundSystem) -> tuple[Feature, ...]:
     """The features that a system has, in the order of `Feature`."""
-    found = {_kind_of_event(timetable) for timetable in bound.events}
+    found = {kind_of_event(timetable) for timetable in bound.events}
     for release in bound.releases:
         endless = release.count == math.inf
         found.add(Feature.REPEATED_RELEASES if endless else Feature.FINITE_RELEASES)
@@ -36,7 +36,7 @@ def features_of(bound: BoundSystem) -> tuple[Feature, ...]:
     return tuple(feature for feature in Feature if feature in found)
 
 
-def _kind_of_event(timetable: Timetable) -> Feature:
+def kind_of_event(timetable: Timetable) -> Feature:
     if timetable.count < math.inf:
         return Feature.FINITE_EVENTS
     if timetable.dates:

@@ -86,7 +86,7 @@ def test_competition_adds_to_mortality():
         (lambda: flow({"x": "rho*x"}, rh0=1), "equation x: Unknown symbol 'rho'.*'rh0'"),
         (lambda: flow({"x": "x"}, x=1), "'x' is used twice"),
         (lambda: flow({"t": "1"}), "meaning of its own"),
-        (lambda: hp.run(flow({f"x{n}": "1" for n in range(11)}), "equilibria"), "at most 10"),
+        (lambda: hp.run(flow({f"x{n}": f"-x{n}" for n in range(11)}), "equilibria"), "at most 10"),
         (lambda: generations({"x": "delayed(x, fixed(1))"}), "continuous time"),
         (lambda: fly(ADULT, hp.Adult("B")), "stage B: Nothing enters"),
         (lambda: fly(YOUNG, hp.Adult("A", mortality="-m"), m=1), "mortality.*negative"),

@@ -98,9 +98,8 @@ class CurveFinder:
                 if (kind := self._untraceable(crossing)) is not None:
                     place = space.describe(crossing.point[-2:])
                     lacking.setdefault(kind, _UNTRACED.format(kind=kind, label=label, place=place))
-            if (
-                len(self.curves) == known
-            ):  # or else edges that the new curve misses may have another
+            # If a curve was new, the edges that it misses may have another.
+            if len(self.curves) == known:
                 vouched.add(alike)
             if not (found or crossed[:, edge].any()):
                 lacking.setdefault("", _UNEXPLAINED.format(label=label, place=middle))

@@ -12,6 +12,7 @@ from hostpara.describe.formula import ONE, ZERO, Formula, combine, substitute, s
 from hostpara.describe.system import BoundSystem, System
 from hostpara.errors import InputError
 from hostpara.numerics.carriers import Pairs, at_rest
+from hostpara.numerics.emptying import check_contents_are_finite
 from hostpara.numerics.equilibria.sides import SIDES, TINY, with_sides
 from hostpara.numerics.equilibria.signs import Parts, can_vanish, split
 from hostpara.numerics.equilibria.stalling import without_idle_paces
@@ -254,6 +255,8 @@ class Cases:
 
     @classmethod
     def of(cls, bounds: Sequence[BoundSystem]) -> Cases:
+        for bound in bounds:
+            check_contents_are_finite(bound)
         values = np.array([bound.values for bound in bounds])
         kernels = KernelStack.of([bound.kernels for bound in bounds])
         return cls(layout_of(bounds[0].system), values, kernels, bounds[0].system)

@@ -15,6 +15,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, TypeAlias
 
 from hostpara.describe.accuracy import fingerprint
+from hostpara.describe.features import Feature, kind_of_event
 from hostpara.describe.formula import (
     ZERO,
     Formula,
@@ -197,7 +198,7 @@ def endless_adds(bound: BoundSystem) -> list[tuple[str, Formula]]:
     return [
         pair
         for event, timetable in zip(bound.system.events, bound.events, strict=True)
-        if timetable.every and timetable.count == float("inf")
+        if kind_of_event(timetable) is Feature.REPEATED_EVENTS
         for pair in event.add
     ]
 

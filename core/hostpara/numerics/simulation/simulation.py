@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from hostpara.describe.system import BoundSystem
 from hostpara.errors import ComputationError, InputError
+from hostpara.numerics.emptying import check_contents_are_finite
 from hostpara.numerics.forcing.drivers import check_drivers, driver_levels, slack
 from hostpara.numerics.simulation import changes, events, schedule
 from hostpara.numerics.simulation.assembling import assemble, connect, copied
@@ -165,6 +166,8 @@ class Simulation:
         changes.place(self._engine, self.bound.system, densities)
 
     def _stand(self, time: float, densities: Mapping[str, float] | None) -> None:
+        if densities is not None:
+            check_contents_are_finite(self.bound)
         self._set_time(time)
         stand(self._engine, self.bound.system, densities)
 
