@@ -208,7 +208,8 @@ class Balance:
 
     def is_populated(self, points: Floats) -> np.ndarray:
         """Whether no variable is negative, and each species has one that is positive."""
-        valid = (points[:, self._shifted] > np.log(self._shifts) - _NEGLIGIBLE).all(axis=1)
+        above = points[:, self._shifted] > np.log(self._shifts) - _NEGLIGIBLE
+        valid = np.asarray(above.all(axis=1))
         for species in self.present if self.vanishing else ():
             own = np.array(self.cases.layout.species) == species
             valid &= self.variables(points)[:, own].any(axis=1)

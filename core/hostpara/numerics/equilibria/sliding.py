@@ -80,6 +80,7 @@ def _hold(one: Characteristic, changes: Floats, held: Indices, present: np.ndarr
     gains = control[:, held]
     solvable = np.isfinite(control).all() and np.linalg.matrix_rank(gains) == len(held)
     prompt = solvable and orders.max() <= 1
+    returns: bool | None
     if prompt:
         returns = bool((np.linalg.eigvals(_row_scaled(gains)).real < 0).all())
     else:
