@@ -105,6 +105,12 @@ def test_a_share_of_one_leaves_a_stage_empty_in_a_map_of_outcomes():
     assert grid == [["A+B", "A"]] * 2
 
 
+def test_a_cell_exactly_on_a_threshold_hides_nothing_from_its_neighbours():
+    rates = {"N": "N*(1 - N/100 - P*step(N - K))", "P": "P*(0.02*N*step(N - K) - m)"}
+    grid = hp.run(flow(rates, K=50, m=1), "outcomes", x="K:50:150:3", y="m:0.5:1.5:3").to_dict()
+    assert [row[::2] for row in grid["outcome"]] == [["N+P", "N"]] * 3
+
+
 def test_a_stalled_stage_is_in_outcomes_and_on_its_branch():
     model = stalled_larvae()
     grid = hp.run(model, "outcomes", x="K:100:400:3", y="d:0.015:0.02:2").to_dict()["outcome"]

@@ -152,18 +152,9 @@ class LimitSets:
             )
         return stretch
 
-    def chatters(self, stretch: Stretch) -> bool:
-        """Whether a run ends beside a stable equilibrium on a threshold.
-
-        It may cross the threshold ever more often on its way there, until no step is short enough.
-        """
-        rests = filter(None, (found.equilibrium for found in self.findings.attractors))
-        sampled = len(stretch.path.time) > 0
-        return sampled and any(rest.held and _ends_near(stretch, rest, _NEAR) for rest in rests)
-
     def _equilibrium_at(self, stretch: Stretch) -> Equilibrium | None:
         """The equilibrium at which a run rests: a known one, or else one by Newton's method."""
-        there = functools.partial(_ends_near, stretch, tolerance=_SAME)
+        there = functools.partial(_ends_at, stretch)
         if known := next(filter(there, self.findings.equilibria), None):
             return known
         return next(filter(there, polished(self.bound, stretch.present, _end_of(stretch))), None)
@@ -297,16 +288,16 @@ def _end_of(stretch: Stretch) -> dict[str, float]:
 def _is_at_rest(stretch: Stretch) -> bool:
     """Whether no event has fired and no stage has changed."""
     swings = {stage: np.ptp(row) for stage, row in stretch.path.series.items()}
-    return bool(stretch.present) and not stretch.path.events and _is_small(stretch, swings, _SAME)
+    return bool(stretch.present) and not stretch.path.events and _is_small(stretch, swings)
 
 
-def _ends_near(stretch: Stretch, rest: Equilibrium, tolerance: float) -> bool:
+def _ends_at(stretch: Stretch, rest: Equilibrium) -> bool:
     gaps = {stage: abs(size - rest.state[stage]) for stage, size in _end_of(stretch).items()}
-    return _is_small(stretch, gaps, tolerance)
+    return _is_small(stretch, gaps)
 
 
-def _is_small(stretch: Stretch, changes: Mapping[str, float], tolerance: float) -> bool:
-    """Whether changes in the stages are below that share of their species' totals at the end."""
+def _is_small(stretch: Stretch, changes: Mapping[str, float]) -> bool:
+    """Whether changes in the stages are negligible beside their species' totals at the end."""
     bound, present = stretch.simulation.bound, stretch.present
     change, total = (levels_of(bound, present, sizes) for sizes in (changes, _end_of(stretch)))
-    return bool((change < total + math.log(tolerance)).all())
+    return bool((change < total + math.log(_SAME)).all())

@@ -181,8 +181,7 @@ class AttractorSearch:
             if not opening.path.failure:
                 self._openings.append(opening.path.steps)
             last = ends.follow(itertools.chain([opening], run), typical)
-            ended = last.newcomers or last.path.unbounded or ends.chatters(last)
-            if ended or not last.path.failure:
+            if last.newcomers or last.path.unbounded or not last.path.failure:
                 return
             if last is not opening:
                 break

@@ -85,6 +85,9 @@ def _solve(balance: Balance, chain: Indices, stride: int, eventful: np.ndarray) 
         return classify(balance, Found(np.empty((len(chain), 0)), chain), np.empty((count, 0)))
     centres = _centres(balance, chain, count)
     position = np.arange(len(chain))
+    if has_switches(balance.balances):
+        # On a threshold an invader grows although its branch has no length yet, so look further.
+        eventful = eventful | np.roll(eventful, 1) | np.roll(eventful, -1)
     anchors = chain[eventful | (position % stride == 0) | (position == position[-1])]
     starts = _scattered(balance, anchors, centres)
     known = _thinned(balance, extend(balance, starts.where(starts.owner < 0), starts, 40), centres)
