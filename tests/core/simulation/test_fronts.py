@@ -154,3 +154,31 @@ def test_a_density_that_meets_zero_at_an_angle_is_integrated_up_to_there():
     gain = integrate.quad(lambda age: gamma.pdf(14 - age) * math.exp(0.5 * age), 0, 14)[0]
     found = run(model, {"s": 1}, [60], 1e-9, most_steps=200).series["x"]
     assert error(found, gain / gamma.cdf(14) / 2.5 * math.exp(-30)) < 1e-9
+
+
+@pytest.mark.parametrize("pace", PACES[2:])
+@pytest.mark.parametrize("rtol", [1e-7, 1e-5])
+def test_a_brief_stage_after_a_paced_one_changes_little_and_costs_little(pace, rtol):
+    def adults(brief):
+        stages = [
+            hp.Juvenile("L", "fixed(18.83)", mortality="0.003 + 5e-5*L", pace=pace),
+            hp.Juvenile("M", f"fixed({brief})"),
+            hp.Juvenile("U", "fixed(9.28)", pace="1/(1 + L/20000)"),
+            hp.Adult("A", delay="fixed(2.18)", mortality=0.3, fecundity="4*exp(-A/100)"),
+        ]
+        model = hp.Model(hp.Community([hp.Species("moth", stages)]))
+        return run(model, {"A": 30}, [400], rtol, most_steps=12_000).integral["A"]
+
+    assert adults(9e-4) == pytest.approx(adults(0), rel=1e-3)
+
+
+@pytest.mark.parametrize("rtol", TOLERANCES[1:4])
+def test_nobody_is_lost_in_the_burst_that_follows_a_halt_in_development(rtol):
+    """Those who entered as the pace fell to 0 leave at an infinite rate, into a fixed lag."""
+    stages = [
+        hp.Juvenile("L", "fixed(22)", pace="max(0, 0.5 + cos(2*pi*t/100))", immigration=1),
+        hp.Juvenile("U", "fixed(7)"),
+        hp.Adult("A", mortality=0),
+    ]
+    model = hp.Model(hp.Community([hp.Species("fly", stages)]))
+    assert error(sum(run(model, {}, [340], rtol).series.values()), 340) < max(30 * rtol, 1e-7)

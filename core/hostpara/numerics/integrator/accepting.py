@@ -51,7 +51,9 @@ def accept(engine: Engine, end: float, landing: bool) -> None:
 
 @inlined
 def _set_trend(track: Track) -> None:
-    store(track.trend, transformed(load(track.nodes), EXTRAPOLATE))
+    """A track that ends below its floor is held there, and so has no trend."""
+    nodes = load(track.nodes) if track.nodes[LAST] >= track.floor else spread(track.floor)
+    store(track.trend, transformed(nodes, EXTRAPOLATE))
     track.trend[0] = _settled(track.nodes[LAST], track.floor)
 
 

@@ -45,7 +45,7 @@ def step_error(engine: Engine) -> float:
     for at in range(0 if run.prescribed else run.states):
         state, track = engine.compartments[at], engine.tracks[at]
         set_tolerance(track, run.rtol)
-        allowed = 1 / track.weight + blur * max(largest(load(track.nodes)), abs(state.opening))
+        allowed = 1 / track.weight + blur * max(largest(load(state.change)), abs(state.opening))
         below = -track.nodes[LAST] if state.start > 0 else 0.0
         worst = _worse(worst, max(_compartment_error(state, state), below) / allowed)
     for k in range(len(engine.passages)):

@@ -176,4 +176,7 @@ def _paced_rate(
         return spread(0.0) if step else per_pace * load(passage.pace)
     blur = ROUND_OFF * max(part.lag / passage.developed[LAST], _EVALUATED)
     leaving.noise += _DIFFERENTIATED * (part.noise + blur * abs(finished[LAST])) / step
+    # An echo is met only to within the slack, so those who are that near to finishing may be early.
+    per_development = min(abs(finished[LAST]) / passage.developed[LAST], part.waiting[0] / part.lag)
+    leaving.noise += passage.slack * abs(per_development) / step
     return load(passage.survival) * product(finished, DIFFERENTIATE) * (1 / step)

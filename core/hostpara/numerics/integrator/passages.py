@@ -29,10 +29,11 @@ from hostpara.numerics.integrator.lanes import (
     product,
     spread,
     store,
+    total,
 )
 from hostpara.numerics.integrator.polynomials import interpolate, largest
 from hostpara.numerics.integrator.quadrature import add_density, read_history
-from hostpara.numerics.integrator.radau import INTEGRATE, LAST, SHARES
+from hostpara.numerics.integrator.radau import INTEGRATE, LAST, SHARES, WEIGHTS
 
 
 @inlined
@@ -128,6 +129,8 @@ def _respond(engine: Engine, k: int, changed: bool, complete: bool) -> None:
         add_density(passage, panels, now, stock, inside, leaving)
         content = content + _own(passage, load(passage.dense_content), hosts.dense_content)
         outflow = outflow + _own(passage, load(passage.dense_outflow), hosts.dense_outflow)
+    if passage.paced and lowest(outflow) < leaving.floor:
+        outflow = _without_negatives(outflow)
     store(inside.nodes, content)
     store(leaving.nodes, outflow)
     if passage.is_carriers:
@@ -135,6 +138,13 @@ def _respond(engine: Engine, k: int, changed: bool, complete: bool) -> None:
         inside.noise += most * engine.tracks[at].noise
         leaving.noise += most * engine.tracks[at + len(engine.passages)].noise
     passage.stale = False
+
+
+@inlined
+def _without_negatives(outflow: Lanes) -> Lanes:
+    """The polynomial of a burst dips below 0. Cut off there, it is scaled to the same number."""
+    number, positive = total(outflow * load(WEIGHTS)), maximum(outflow, 0.0)
+    return positive * (number / total(positive * load(WEIGHTS)) if number > 0 else 0.0)
 
 
 @inlined

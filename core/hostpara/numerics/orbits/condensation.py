@@ -38,7 +38,8 @@ class ForwardSubstitution:
     """The equations within one period, as a function from right-hand sides to solutions."""
 
     def __init__(self, linear: Linearised) -> None:
-        diagonal, *self._earlier = _by_panel(*linear[:3], linear.block, linear.size)
+        diagonal, starts, places, values = _by_panel(*linear[:3], linear.block, linear.size)
+        self._earlier = starts, places, values
         try:
             self._inverses = np.linalg.inv(diagonal)
         except np.linalg.LinAlgError:
