@@ -105,6 +105,11 @@ def test_a_share_of_one_leaves_a_stage_empty_in_a_map_of_outcomes():
     assert grid == [["A+B", "A"]] * 2
 
 
+def test_a_pace_that_all_but_stops_is_found_by_the_search_alone():
+    bounds = [community(41).with_parameters(k=k).bind() for k in (0.07, 0.3)]
+    assert [found.stable for found in numerics.stable_communities(bounds)] == [(("host",),)] * 2
+
+
 def test_a_cell_exactly_on_a_threshold_hides_nothing_from_its_neighbours():
     rates = {"N": "N*(1 - N/100 - P*step(N - K))", "P": "P*(0.02*N*step(N - K) - m)"}
     grid = hp.run(flow(rates, K=50, m=1), "outcomes", x="K:50:150:3", y="m:0.5:1.5:3").to_dict()

@@ -56,7 +56,9 @@ class ParameterSpace:
         return self.family(*self.values(position[None])[0])
 
     def cases(self, positions: Floats) -> Cases:
-        return Cases.at_rest([self.family(*row) for row in self.values(positions).tolist()])
+        bounds = [self.family(*row) for row in self.values(positions).tolist()]
+        # A small shift would make too sharp a kink where a stage empties.
+        return attrs.evolve(Cases.at_rest(bounds), shift=1.0)
 
 
 class EquilibriumSystem:
@@ -101,7 +103,8 @@ class EquilibriumSystem:
         return np.abs(points[..., : self.balance.size] - self.centre).max(axis=-1, initial=0)
 
     def beyond(self, point: Floats, tangent: Floats) -> bool:
-        if not self.balance.is_populated(point[None, : self.balance.size])[0]:
+        # A node at the kink where a stage empties may have it very slightly negative.
+        if not self.balance.is_populated(point[None, : self.balance.size] + AT_KINK)[0]:
             return True
         still = np.abs(tangent[-self.boxed :]).max() < _STILL
         return self.leaving(point, tangent, FAR if still else _FARTHEST)

@@ -1,7 +1,7 @@
 """The balance equations of one sub-community: log(gain/loss) = 0 for each of its variables.
 
 The unknowns are the variables' logarithms. A variable that is `vanishing`, as where a threshold
-leaves its stage empty, has the logarithm of its sum with a shift of its typical size instead.
+leaves its stage empty, has the logarithm of its sum with a shift instead.
 """
 
 from __future__ import annotations
@@ -65,7 +65,8 @@ class Balance:
         self._shifted, self._shifts = np.searchsorted(active, self.vanishing), np.empty(0)
         if self.vanishing:
             alike = np.flatnonzero((cases.zeros == cases.zeros[like]).all(axis=1))
-            self._shifts = np.exp(self._typical(alike[len(alike) // 2])[self._shifted])
+            typical = self._typical(alike[len(alike) // 2])
+            self._shifts = cases.shift * np.exp(typical[self._shifted])
         self._compiled = compiled_balances(balances, self.vanishing)
         self._direct = _entries(self._compiled, active, active)
         self._through = _entries(self._compiled, active, layout.size + outputs)

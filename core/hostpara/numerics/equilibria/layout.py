@@ -252,6 +252,9 @@ class Cases:
     values: Floats
     kernels: KernelStack
     stated: System  # the system without sides
+    #: The shift of a variable that can be zero, as a share of its typical size. That size is known
+    #: only to a few powers of ten, and a search seldom finds a variable far below its shift.
+    shift: float = 1e-2
 
     @classmethod
     def of(cls, bounds: Sequence[BoundSystem]) -> Cases:

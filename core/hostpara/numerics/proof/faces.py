@@ -113,10 +113,8 @@ class Faces:
         return math.isnan(net) if isinstance(net, float) else not sign(net)
 
     def _face(self, present: tuple[str, ...], zeros: frozenset[str]) -> Face | None:
-        algebra, face = (
-            self._algebra,
-            Face({}, zeros, [], [], [], frozenset().union(*self._pairs.values())),
-        )
+        steps = frozenset().union(*self._pairs.values())
+        algebra, face = self._algebra, Face({}, zeros, [], [], [], steps)
         paces = [p.pace for p in self._bound.system.passages if p.pace and p.species in present]
         for formula in (*paces, *self._halted):
             pace = self._value(formula, zeros)

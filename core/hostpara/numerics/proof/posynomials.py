@@ -101,11 +101,8 @@ class Algebra(Atoms):
         """An operation of which an argument is infinite, as K/N is without N, or undefined."""
         sums = [arg for arg in args if not isinstance(arg, float)]
         limits = [arg for arg in args if isinstance(arg, float)]
-        if (
-            op in ("min", "max")
-            and sums
-            and set(limits) == {math.inf if op == "min" else -math.inf}
-        ):
+        passed_over = {"min": math.inf, "max": -math.inf}.get(op)
+        if sums and set(limits) == {passed_over}:
             return self.operate(op, *sums) if len(sums) > 1 else sums[0]
         if op == "/" and sums and math.isinf(limits[0]) and isinstance(args[1], float):
             return ()
