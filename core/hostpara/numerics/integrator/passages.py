@@ -142,9 +142,12 @@ def _respond(engine: Engine, k: int, changed: bool, complete: bool) -> None:
 
 @inlined
 def _without_negatives(outflow: Lanes) -> Lanes:
-    """The polynomial of a burst dips below 0. Cut off there, it is scaled to the same number."""
+    """The polynomial of a burst dips below 0. Cut off there, it is scaled to the same number.
+
+    An outflow that is negative in total is only noise, and is left to balance the occupancy's.
+    """
     number, positive = total(outflow * load(WEIGHTS)), maximum(outflow, 0.0)
-    return positive * (number / total(positive * load(WEIGHTS)) if number > 0 else 0.0)
+    return positive * (number / total(positive * load(WEIGHTS))) if number > 0 else outflow
 
 
 @inlined
