@@ -1,5 +1,7 @@
 """Seeded communities with thresholds, durations of zero and 0/0, and `simulate` as their judge."""
 
+import re
+
 import numpy as np
 
 import hostpara as hp
@@ -17,12 +19,17 @@ THRESHOLDS = {
     "attack": ("step(X - K)", "max(0, 1 - K/X)"),
     "dormancy": ("0.4*step(X - K)", "0.4*max(0, 1 - K/X)"),
 }
+#: Each of those steps, with its margin as a share of the threshold.
+MARGINS = {"step(X - K)": "X/K - 1", "step(X/K - 1)": "X/K - 1", "step(K - X)": "1 - X/K"}
 #: Factors of the host's fecundity that are 0/0 without the wasp.
 HARASSMENT = ("log(1 + Y)/(Y)", "(1 - exp(-Y))/(Y)", "(sqrt(1 + 2*Y) - 1)/(Y)")
 
 
-def community(seed, density=1.0, day=1.0):
-    """A host and a wasp with one or two thresholds, which the parameter `k` moves."""
+def community(seed, density=1.0, day=1.0, ramp=None):
+    """A host and a wasp with one or two thresholds, which the parameter `k` moves.
+
+    With a `ramp`, each step rises linearly over that share of its threshold instead.
+    """
     random = np.random.default_rng(seed)
 
     def between(low, high):
@@ -37,8 +44,10 @@ def community(seed, density=1.0, day=1.0):
         own = "A" if place in ("adults", "dormancy") else "L"
         stage = own if random.random() < 0.7 else random.choice(["A", "L", "P"])
         level = between(0.1, 2) * size * {"L": 1, "A": 0.3, "P": 0.05}[stage]
-        acting[place] = random.choice(THRESHOLDS[place]).replace("X", stage)
-        acting[place] = acting[place].replace("K", f"(k*{level})")
+        formula = random.choice(THRESHOLDS[place])
+        for step, margin in MARGINS.items() if ramp else ():
+            formula = formula.replace(step, f"min(1, max(0, 0.5 + ({margin})/{ramp}))")
+        acting[place] = formula.replace("X", stage).replace("K", f"(k*{level})")
 
     def rate(plain, place):
         return f"({plain} + {acting.get(place, 0)})/{day}"
@@ -76,6 +85,11 @@ def community(seed, density=1.0, day=1.0):
     return hp.Model(hp.Community(species, interactions), {"b": between(0.4, 3), "k": 1})
 
 
+def threshold_of(model):
+    """The level of a community's first threshold."""
+    return float(re.search(r"k\*([\d.e+-]+)", str(model.system))[1])
+
+
 def distance(series, state):
     """How far each sample is from a state, as a share of its total or else of the first's."""
     total = sum(state.values()) or sum(row[0] for row in series.values())
@@ -98,16 +112,20 @@ def disputes(model, duration=3000.0):
         adults = enumerate(model.system.adults)
         start = {name: rest.state[name] * (1 + 1e-3 * np.cos(at)) for at, name in adults}
         path = run_from(model, start, np.linspace(0, duration, 600))
+        if path.failure:
+            yield f"A run from beside {rest.label} fails. {path.failure}"
+            continue
         gaps = distance(path.series, rest.state)
         if gaps[0] > 0.01:
             continue  # other juveniles agree with those adults too
         if (gaps[-100:].max() < 1e-5) != (found.within == "stable"):
-            yield f"{rest.label} is {found.within}; a run ends {gaps[-1]:.2g} off. {path.failure}"
+            yield f"{rest.label} is {found.within}; a run ends {gaps[-1]:.2g} off."
     size = max(max(rest.state.values()) for rest in listed) or 1.0
     for wasps in (0, 0.01):
         start = {"A": 0.2 * size, "P": wasps * size}
         path = run_from(model, start, np.linspace(0.9, 1, 50) * duration, "empty")
         if path.failure:
+            yield f"A run from {start} fails. {path.failure}"
             continue
         end = {stage: row[-1] for stage, row in path.series.items()}
         gaps = [distance(path.series, rest.state)[-1] for rest in listed]

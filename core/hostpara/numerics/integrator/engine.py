@@ -81,6 +81,7 @@ class Iteration:
     rough: bool  # whether compartments may keep a nearby inverse, as the next sweep will mend it
     stiff: bool  # whether Newton's method is used
     unknowns: int  # in its factorised matrix; 0 if there is none
+    step: float  # the step size for which that matrix was made
     work: float  # in sweeps, since `since`
     since: float
     strain: float  # how much of that went on steps which sweeps could not make longer
@@ -126,7 +127,7 @@ class Guard:
     crossed: bool  # whether it changes sides at the end of the step
     imminent: bool  # whether a longer step put its crossing at the very start of this one
     due: bool  # whether its event is waiting to happen
-    level: float  # the margin at which it last stopped sliding, which then counts as zero
+    level: float  # the margin at which it last began or ceased to slide, which counts as zero
     flipped: float  # when it last changed
     excursion: float  # the largest size of its margin since then
     last_excursion: float  # the same on its visit to the other side before,
@@ -134,7 +135,8 @@ class Guard:
     ramp: float  # if it slides in a spiral, the change in its margin as its side goes from 0 to 1
     shortest: float  # the shortest step to which such a crossing may cut one
     margin: float  # of a comparison, when it was last judged at an instant,
-    scale: float  # and the sum of the sizes of its terms
+    scale: float  # and the sum of the sizes of its terms; for a step, see `guards._measure`
+    direction: float  # of a step: a projection of the unit normal to its threshold
 
 
 class Compartment:

@@ -12,6 +12,14 @@ rough to be trusted. A guard has one of four roles:
   solution slides along it, and the `step` takes the value between 0 and 1 that holds it there. That
   is Filippov's solution; see Dieci and Lopez, "Sliding motion in Filippov differential systems".
 - A LANDMARK is a place where another margin may have a kink or a narrow peak.
+
+The side s of a step that slides is an unknown of Newton's method. With the margin m it obeys
+
+    s(t) - s(t0) = (m(t) - m(t0)) / width
+
+from the start t0 of the step, where the width is a small share of the margin's tolerance. So s is
+in effect a derivative of the densities, and its noise grows as the step size falls. Sliding ends
+when s leaves [0, 1], or when a jump takes the margin off its threshold.
 """
 
 from __future__ import annotations
@@ -32,6 +40,7 @@ from hostpara.numerics.integrator.engine import (
     Track,
 )
 from hostpara.numerics.integrator.lanes import Lanes, highest, load, lowest, spread, store, where
+from hostpara.numerics.integrator.noise import shortest_step
 from hostpara.numerics.integrator.polynomials import interpolate, largest, roughness, value
 from hostpara.numerics.integrator.radau import LAST, NODES, ROUGHNESS
 from hostpara.numerics.integrator.rates import evaluate_row
@@ -40,7 +49,16 @@ _PROMPTNESS = 0.01  # of the tolerance: the share of a step by which a crossing 
 _CHATTER = 1e4  # times that lateness, within which a second flip shows that the solution slides
 _EQUALITY = 5e-301  # added to a margin, so that one of exactly zero counts as above zero
 _EIGHTHS = np.arange(1.0, NODES + 1) / NODES
-_RAMP = 1e-10  # of the terms in a margin: its drift as a sliding side goes from 0 to 1
+# A sliding margin is held to the same share of its tolerance, but no closer than this share of its
+# scale. Round-off would otherwise swamp the differences in Newton's Jacobian.
+_CLOSEST_HOLD = 1e-10
+_MOST_OVERSHOOT = 1e-3  # of a side beyond [0, 1], however noisy it is: a pace must not be negative
+_ROUND_OFFS = 16.0  # so many times its round-off is a change that a margin certainly shows
+_PERTURBATION = 1e-7  # of a density, for a margin's gradient: about the root of the round-off
+_PARALLEL = 100 * _PERTURBATION  # two normals that differ by less are the same
+# A side's error over its noise, per unit of the last term of its polynomial. The first Legendre
+# coefficient left out is about 0.05 * 16/231 of that term.
+_SIDE_ERROR = 3.5e-3
 _MOST_FAILURES = 4
 _ROUNDS = 18  # each narrows a crossing eightfold
 # A density that only approaches a threshold passes it by up to this share of the tolerance, so a
@@ -80,15 +98,111 @@ def holds(margin: float) -> bool:
 
 
 @inlined
+def is_sliding(engine: Engine) -> bool:
+    sliding = False
+    for number in range(len(engine.guards)):
+        sliding |= engine.guards[number].sliding
+    return sliding
+
+
+@compiled
+def _measure(engine: Engine, number: int, node: int) -> None:
+    """Find the scale and the direction of a step's margin from its gradient at a node.
+
+    The sizes of its terms are not enough: those of `log(N/K)` vanish on the threshold.
+    """
+    run, guard, row = engine.run[0], engine.guards[number], _row_of(engine, number)
+    inputs, outputs = engine.inputs, engine.outputs
+    for at in range(inputs.shape[1]):
+        inputs[SPARE, at] = inputs[node, at]
+    evaluate_row(run, inputs, outputs, SPARE)
+    margin, length, projection = outputs[SPARE, row], 0.0, 0.0
+    for at in range(len(engine.tracks) - len(engine.guards)):
+        if engine.tracks[at].used:
+            inputs[SPARE, at] *= 1 + _PERTURBATION
+            evaluate_row(run, inputs, outputs, SPARE)
+            inputs[SPARE, at] = inputs[node, at]
+            change = outputs[SPARE, row] - margin
+            if abs(change) < math.inf:
+                length, projection = length + abs(change), projection + change * math.sqrt(2 + at)
+    guard.scale = max(length / _PERTURBATION, _scale(engine, number)[node])
+    guard.direction = projection / length if length else math.nan
+
+
+@inlined
+def _hold(engine: Engine, number: int) -> float:
+    """How closely a sliding margin is held."""
+    share = max(_PROMPTNESS * engine.run[0].rtol, _CLOSEST_HOLD)
+    return share * engine.guards[number].scale + 1e-300
+
+
+@inlined
+def _reach(engine: Engine, number: int) -> float:
+    """How far a step's margin may be from its threshold, and still count as on it."""
+    return _hold(engine, number) / _PROMPTNESS
+
+
+@inlined
+def _resolution(engine: Engine, number: int, scale: float) -> float:
+    """The least change that a margin of this scale is sure to show."""
+    return _ROUND_OFFS * max(ROUND_OFF * scale, engine.noise[_row_of(engine, number)])
+
+
+@inlined
+def _leader(engine: Engine, number: int) -> int:
+    """The first guard that slides on the same threshold, as `N - K` does with `1 - N/K`."""
+    direction = abs(engine.guards[number].direction)
+    for other in range(number):
+        guard = engine.guards[other]
+        if guard.sliding and abs(abs(guard.direction) - direction) < _PARALLEL:
+            return other
+    return number
+
+
+@compiled
 def slide(engine: Engine, number: int) -> None:
     """Let the side rise so steeply with the margin that Newton's method holds the margin level."""
-    track, row = track_of(engine, number), _row_of(engine, number)
-    margin = load(engine.rates[row])
-    width = _RAMP * engine.noise[row] / ROUND_OFF + engine.guards[number].ramp + 1e-300
+    guard, track, leader = engine.guards[number], track_of(engine, number), _leader(engine, number)
+    if leader != number:
+        side, alike = load(track_of(engine, leader).guess), engine.guards[leader].direction
+        store(track.nodes, side if alike * guard.direction > 0 else 1.0 - side)
+        return
+    margin, width = load(engine.rates[_row_of(engine, number)]), _hold(engine, number) + guard.ramp
     store(track.nodes, track.trend[0] + (margin - margin[0]) * (1 / width))
     track.nodes[0] = 0.0
     for node in range(1, NODES):
         track.nodes[0] -= ROUGHNESS[node] / ROUGHNESS[0] * track.guess[node]
+
+
+@compiled
+def side_resolution(engine: Engine, number: int) -> float:
+    """The residual in a sliding side's equation that comes from the uncertainty of its margin."""
+    if _leader(engine, number) != number:
+        return _ROUND_OFFS * ROUND_OFF
+    hold = _hold(engine, number)
+    return (hold + engine.noise[_row_of(engine, number)]) / (hold + engine.guards[number].ramp)
+
+
+@inlined
+def sliding_error(engine: Engine) -> float:
+    """The sliding sides' error, in tolerances. The density that a side holds cannot show it."""
+    worst = 0.0
+    for number in range(len(engine.guards)):
+        if engine.guards[number].sliding:
+            track = track_of(engine, number)
+            last_term = interpolate(load(track.guess))[LAST - 1]
+            worst = max(worst, _SIDE_ERROR * abs(last_term) / track.noise)
+    return worst
+
+
+@inlined
+def overshoots(engine: Engine) -> bool:
+    """Whether a side ends the step just outside [0, 1], and so may make a rate negative."""
+    outside = False
+    for number in range(len(engine.guards)):
+        if engine.guards[number].sliding:
+            outside |= not 0 <= track_of(engine, number).guess[LAST] <= 1
+    return outside
 
 
 @compiled
@@ -97,11 +211,11 @@ def _trespass(engine: Engine, number: int) -> Lanes:
     guard, row = engine.guards[number], _row_of(engine, number)
     if guard.sliding:
         side = load(track_of(engine, number).guess)
-        return side - 1.0 if side[0] + side[LAST] > 1 else 0.0 - side
+        return side - 1.0 if highest(side) + lowest(side) > 1 else 0.0 - side
     margin, rtol = load(engine.rates[row]) - guard.level + _EQUALITY, engine.run[0].rtol
     beyond = 0.0 - margin if guard.on else margin
     if guard.role == Role.STEP.value:
-        return beyond - engine.noise[row] * (guard.level != 0)
+        return beyond
     if guard.role == Role.LANDMARK.value:
         return beyond - rtol * _scale(engine, number)
     overshoot = max(_OVERSHOOT * rtol, SIMULTANEOUS) * _scale(engine, number)
@@ -115,7 +229,7 @@ def set_side(engine: Engine, number: int, on: bool, sliding: bool) -> None:
     side = 0.5 if sliding else 1.0 if on else 0.0
     store(track.nodes, spread(side))
     store(track.trend, spread(0.0))
-    track.trend[0] = side
+    track.trend[0], track.noise = side, 0.0
     for row in range(len(engine.inputs)):
         engine.inputs[row, len(engine.tracks) - len(engine.guards) + number] = side
     engine.iteration[0].unknowns = 0
@@ -132,20 +246,37 @@ def _lateness(engine: Engine) -> float:
 def _flip(engine: Engine, number: int) -> None:
     """Change sides, or begin or cease to slide."""
     run, guard = engine.run[0], engine.guards[number]
-    is_step = guard.role == Role.STEP.value
+    is_step, node = guard.role == Role.STEP.value, LAST if guard.crossed else 0
+    margin = engine.rates[_row_of(engine, number), node]
     if guard.sliding:
-        node = LAST if guard.crossed else 0
-        guard.level = engine.rates[_row_of(engine, number), node]
-        set_side(engine, number, track_of(engine, number).guess[node] > 0.5, False)
-    else:
-        chatters = is_step and run.time - guard.flipped < _CHATTER * _lateness(engine)
-        set_side(engine, number, not guard.on, chatters and guard.flipped < run.time)
-        guard.level = guard.ramp = 0.0
-        if is_step and not guard.sliding:
+        _cease_sliding(engine, number, track_of(engine, number).guess[node] > 0.5, margin)
+        return
+    chatters = is_step and run.time - guard.flipped < _CHATTER * _lateness(engine)
+    set_side(engine, number, not guard.on, chatters and guard.flipped < run.time)
+    guard.ramp = 0.0
+    if is_step:
+        _measure(engine, number, node)
+        if not guard.sliding:
             _slide_if_spiralling(engine, number)
+    guard.level = margin if guard.sliding else guard.level
     guard.last_visit, guard.last_excursion = run.time - guard.flipped, guard.excursion
     guard.flipped, guard.excursion, guard.crossed, run.abrupt = run.time, 0.0, False, True
     run.tiny_steps += is_step
+
+
+@compiled
+def _cease_sliding(engine: Engine, number: int, on: bool, level: float) -> None:
+    """Leave the threshold at this `level`, which is put just behind the margin.
+
+    The end of a ramp, or a level that has drifted beyond the tolerance, gives way to the true
+    threshold. Leaving does not count as a flip, so it takes two more for sliding to begin again.
+    """
+    run, guard = engine.run[0], engine.guards[number]
+    set_side(engine, number, on, False)
+    behind = _resolution(engine, number, guard.scale)
+    level = level if abs(level) < _reach(engine, number) and not guard.ramp else 0.0
+    guard.level = level - behind if on else level + behind
+    guard.flipped, guard.crossed, run.abrupt = -math.inf, False, True
 
 
 @inlined
@@ -161,7 +292,7 @@ def _slide_if_spiralling(engine: Engine, number: int) -> None:
         return
     share_on = (guard.last_visit if guard.on else visit) / (visit + guard.last_visit)
     room = _ROOM * max(guard.excursion, guard.last_excursion)
-    if room < run.rtol * _scale(engine, number)[0]:
+    if room < _reach(engine, number):
         set_side(engine, number, guard.on, True)
         guard.ramp, track.trend[0] = room / min(share_on, 1 - share_on), share_on
         store(track.nodes, spread(share_on))
@@ -225,10 +356,15 @@ def pass_thresholds(engine: Engine, landing: bool) -> None:
         guard = engine.guards[number]
         guard.shortest = 2 * run.step if guard.imminent and not guard.crossed else 0.0
         guard.imminent = False
-        guard.excursion = max(guard.excursion, largest(load(engine.rates[_row_of(engine, number)])))
+        margin = load(engine.rates[_row_of(engine, number)])
+        guard.excursion = max(guard.excursion, largest(margin - guard.level))
+        if not guard.sliding and abs(margin[LAST]) > 2 * abs(guard.level):
+            guard.level = 0.0  # the margin is now on the same side of both
         if guard.crossed:
             turned = True
             _flip(engine, number)
+        elif guard.sliding:
+            _measure(engine, number, LAST)
     if turned and engine.guards[0].role == Role.CONDITION.value:
         judge(engine, run.time)
 
@@ -240,6 +376,11 @@ def flip_at_start(engine: Engine, solved: bool) -> bool:
     Returns whether the step must be tried again, or an event is due.
     """
     run, changed, due = engine.run[0], False, False
+    if is_sliding(engine):
+        if _abandon_sliding(engine, solved):
+            return True
+        if not solved:  # Newton's method may have left any numbers, even at the first node
+            return False
     for number in range(len(engine.guards) - 1, -1, -1):  # so that the conditions come last
         guard, margins = engine.guards[number], engine.rates[_row_of(engine, number)]
         is_read = guard.role != Role.LANDMARK.value
@@ -250,16 +391,53 @@ def flip_at_start(engine: Engine, solved: bool) -> bool:
         elif not guard.known:
             changed |= is_read and holds(margins[0]) != guard.on
             set_side(engine, number, holds(margins[0]), False)
-        elif guard.sliding and not solved:
-            # It seems to have no direct hold on its own margin.
-            if guard.flipped == run.time and run.failures > _MOST_FAILURES:
-                set_side(engine, number, guard.on, False)
-                changed = True
-        elif _trespass(engine, number)[0] > 0:
+        elif not guard.sliding and _trespass(engine, number)[0] > _leeway(engine, number):
             guard.crossed, guard.margin = False, margins[0]
             changed |= is_read
             _flip(engine, number)
     return changed or due
+
+
+@inlined
+def _leeway(engine: Engine, number: int) -> float:
+    """A step that has just flipped does not flip back for an error in reading the history."""
+    guard = engine.guards[number]
+    is_fresh = guard.role == Role.STEP.value and guard.flipped == engine.run[0].time
+    return _reach(engine, number) if is_fresh else 0.0
+
+
+@inlined
+def _abandon_sliding(engine: Engine, solved: bool) -> bool:
+    """End any sliding that a jump has left behind, or for which no step can be found."""
+    run, changed = engine.run[0], False
+    struggling = run.failures > _MOST_FAILURES
+    for number in range(len(engine.guards)):
+        guard, row = engine.guards[number], _row_of(engine, number)
+        if not guard.sliding:
+            continue
+        margin = engine.rates[row, 0]
+        reach = _reach(engine, number) + guard.ramp + engine.noise[row]
+        if solved and abs(margin - guard.level) > reach:
+            _cease_sliding(engine, number, holds(margin), 0.0)
+        elif solved:
+            if struggling and _trespass(engine, number)[0] > 0:
+                guard.crossed = False
+                _flip(engine, number)
+        elif (struggling and guard.flipped == run.time) or run.step <= shortest_step(run):
+            _cease_sliding(engine, number, guard.on, guard.level)  # it has no hold on its margin
+        changed |= not guard.sliding
+    return changed
+
+
+@inlined
+def leave_at_start(engine: Engine) -> bool:
+    """End any sliding whose side starts outside [0, 1]. Only an accurate step can show that."""
+    changed = False
+    for number in range(len(engine.guards)):
+        if engine.guards[number].sliding and _trespass(engine, number)[0] > 0:
+            engine.guards[number].crossed, changed = False, True
+            _flip(engine, number)
+    return changed
 
 
 @inlined
@@ -274,13 +452,32 @@ def cut_at_crossing(engine: Engine) -> None:
             continue
         terms, trespass = track_of(engine, number).terms, _trespass(engine, number)
         store(terms, interpolate(trespass))
-        share, guard.crossed = _first_crossing(terms) + late / 2, trespass[LAST] > 0
+        share, guard.crossed = _share_to_take(engine, number, late), trespass[LAST] > 0
         if _CHATTER * late < 1 and _is_unresolved(engine, number, trespass):
             share = min(max(share, 1 / NODES), 0.5)  # a root near the start may be a mere wiggle
         elif share < late:
             share, guard.imminent = max(share, guard.shortest / run.step), True
         if share < 1 - late / 2:
             run.cut = min(run.cut, share)
+
+
+@inlined
+def _share_to_take(engine: Engine, number: int, late: float) -> float:
+    """The share of the step that ends just after the first crossing, or infinity for all of it.
+
+    A slow margin needs longer than the lateness to show its crossing. So the step is kept if the
+    margin passes by no more than it can resolve, and is otherwise cut at half of that.
+    """
+    track = track_of(engine, number)
+    terms, resolution = track.terms, min(track.noise, _MOST_OVERSHOOT)
+    if not engine.guards[number].sliding:
+        resolution = _resolution(engine, number, highest(_scale(engine, number)))
+    terms[0] -= resolution
+    is_passed = _first_crossing(terms) + late < 1
+    terms[0] += resolution / 2
+    share = _first_crossing(terms) + late / 2 if is_passed else math.inf
+    terms[0] += resolution / 2
+    return share
 
 
 @inlined
@@ -294,7 +491,7 @@ def _is_unresolved(engine: Engine, number: int, trespass: Lanes) -> bool:
     return _first_crossing(terms) < math.inf
 
 
-@inlined
+@compiled
 def _first_crossing(terms: Floats) -> float:
     """The share of the step at which a polynomial first rises above zero, or infinity."""
     low, width = -1.0, 2.0 / NODES

@@ -6,6 +6,7 @@ import math
 
 from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.engine import Engine, Iteration
+from hostpara.numerics.integrator.guards import is_sliding
 from hostpara.numerics.integrator.newton import iterate_newton
 from hostpara.numerics.integrator.noise import shortest_step
 from hostpara.numerics.integrator.radau import LAST, NODES
@@ -18,6 +19,9 @@ _CONVERGED = 0.1  # the last change, in tolerances; the error left is a fraction
 _REMEASURE = 1e4  # after a larger change, the tracks' sizes may have changed too
 _MOST_MASKING = 1e4  # beyond it, sweeps may seem to converge only because they barely move
 _OLD_JACOBIAN, _SWEEPS, _NEW_JACOBIAN = range(3)  # the methods, in the order that they are tried
+# A side's hold on its margin is in proportion to the step size. A Jacobian from a step that differs
+# by a larger factor would diverge, or would seem to converge because it barely moves the side.
+_MOST_RESIZING = 1.5
 _TRIAL = 10.0  # the work, in Jacobians, after which Newton's method is compared with sweeps
 
 
@@ -27,6 +31,8 @@ def solve_step(engine: Engine) -> bool:
     run, iteration = engine.run[0], engine.iteration[0]
     iteration.sweeps, sliding = 0, is_sliding(engine)
     newton, divisible = iteration.stiff or sliding, run.step > shortest_step(run)
+    if sliding and not 1 / _MOST_RESIZING < run.step / iteration.step < _MOST_RESIZING:
+        iteration.unknowns = 0
     for method in range(3):
         if method == _SWEEPS:  # also to see whether Newton's method is still needed
             wanted = not newton or ((iteration.unknowns > 0 or not divisible) and not sliding)
@@ -40,18 +46,28 @@ def solve_step(engine: Engine) -> bool:
                 iteration.rough = False
                 iteration.stiff &= not (solved and iteration.sweeps - before < SLOW // 2)
             else:
+                if sliding:  # so that the equations stay smooth where a side passes through 0
+                    _set_outflow_floors(engine, -math.inf)
                 solved = iterate_newton(engine, method == _NEW_JACOBIAN)
+                _set_outflow_floors(engine, 0.0)
             if solved or run.cut < 1:
                 return solved
     return False
 
 
 @inlined
-def is_sliding(engine: Engine) -> bool:
-    sliding = False
-    for number in range(len(engine.guards)):
-        sliding |= engine.guards[number].sliding
-    return sliding
+def _set_outflow_floors(engine: Engine, floor: float) -> None:
+    count = len(engine.passages)
+    for k in range(count):
+        if engine.passages[k].is_stage:
+            engine.tracks[engine.run[0].states + count + k].floor = floor
+
+
+@inlined
+def is_held_back(engine: Engine) -> bool:
+    """Whether the step was as long as sweeps can make it."""
+    iteration = engine.iteration[0]
+    return iteration.sweeps >= SLOW and not iteration.stiff and not is_sliding(engine)
 
 
 @inlined

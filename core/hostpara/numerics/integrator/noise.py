@@ -36,11 +36,12 @@ def shortest_step(run: Run) -> float:
 
 
 @compiled
-def measure_noise(engine: Engine, first_track: int) -> None:
+def measure_noise(engine: Engine, first_track: int, margins: bool) -> None:
     """Find the noise in each rate, by perturbing the inputs at the middle node.
 
     Every input moves by its round-off, and the tracks from `first_track` on by their noise too.
-    The round-offs are unequal, so that a difference of two inputs also moves.
+    The round-offs are unequal, so that a difference of two inputs also moves. The guards keep
+    the noise that they have, unless their `margins` are asked for.
     """
     run, inputs, outputs, relative = engine.run[0], engine.inputs, engine.outputs, ROUND_OFF
     for at in range(inputs.shape[1]):
@@ -49,7 +50,7 @@ def measure_noise(engine: Engine, first_track: int) -> None:
     for at in range(first_track, len(engine.tracks)):
         inputs[SPARE, at] += engine.tracks[at].noise
     evaluate_row(run, inputs, outputs, SPARE)
-    for at in range(len(engine.noise)):
+    for at in range(len(engine.noise) - (0 if margins else 2 * len(engine.guards))):
         noise = abs(outputs[SPARE, at] - outputs[_MIDDLE, at])
         engine.noise[at] = noise if noise < math.inf else 0.0
 
@@ -74,7 +75,7 @@ def entry_noise(engine: Engine, k: int) -> float:
 
 
 @inlined
-def propagate_noise(engine: Engine) -> None:
+def propagate_noise(engine: Engine, margins: bool) -> None:
     """In a solved step, pass the noise on from each track in which it exceeds the tolerance.
 
     A round takes it one stage further. The rounds end when it reaches no further track, and each
@@ -85,7 +86,7 @@ def propagate_noise(engine: Engine) -> None:
         before, reached = reached, _inherit_noise(engine)
         if reached <= before:
             break
-        measure_noise(engine, 0)
+        measure_noise(engine, 0, margins)
 
 
 @inlined

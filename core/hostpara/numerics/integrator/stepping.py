@@ -16,10 +16,17 @@ from hostpara.numerics.integrator.engine import (
     Status,
 )
 from hostpara.numerics.integrator.error_control import step_error
-from hostpara.numerics.integrator.guards import cut_at_crossing, flip_at_start
+from hostpara.numerics.integrator.guards import (
+    cut_at_crossing,
+    flip_at_start,
+    is_sliding,
+    leave_at_start,
+    overshoots,
+    sliding_error,
+)
 from hostpara.numerics.integrator.iteration import (
-    SLOW,
     choose_method,
+    is_held_back,
     loop_turns,
     needs_matrix,
     solve_step,
@@ -77,8 +84,9 @@ def integrate(
         end = stop if landing else run.time + run.step
         report(engine, times, series, end)
         _plan_next(engine, error)
+        signed = not overshoots(engine)
         accept(engine, end, landing)
-        status = _check(engine)
+        status = _check(engine, signed)
         if status != Status.RUNNING.value:
             break
     return status
@@ -121,15 +129,17 @@ def _attempt(engine: Engine) -> float:
     run.cut, error = 1.0, math.inf
     if solved:
         respond(engine, False, True)
-        propagate_noise(engine)
-        error = step_error(engine)
-    slow = iteration.sweeps >= SLOW and not iteration.stiff
-    choose_method(iteration, run.time, unknowns_in(engine), slow or not solved)
+        propagate_noise(engine, not is_sliding(engine))  # a side's noise must not blur thresholds
+        error = max(step_error(engine), sliding_error(engine))
+    if not is_sliding(engine):  # which leaves no choice
+        choose_method(iteration, run.time, unknowns_in(engine), is_held_back(engine) or not solved)
     if not divisible and error < math.inf:
         error = min(error, 1.0)
     if len(engine.guards) and error <= 1:
         residual(engine, True, False)  # so that the margins are those of the very solution
         evaluate(engine)
+        if leave_at_start(engine):
+            return math.nan
         cut_at_crossing(engine)
         if run.cut < 1 and divisible:
             return math.nan
@@ -151,10 +161,10 @@ def _reject(engine: Engine, error: float) -> None:
 @inlined
 def _plan_next(engine: Engine, error: float) -> None:
     """An estimate can be small by chance, so the length that the step before allowed counts too."""
-    run, iteration = engine.run[0], engine.iteration[0]
+    run = engine.run[0]
     allowed = run.step * _SAFETY * (error + 1e-30) ** (-1 / STAGES)
     longest = min(allowed, _MOST_RELIEF * run.allowed, _MOST_GROWTH * run.step)
-    if iteration.sweeps >= SLOW and not iteration.stiff:
+    if is_held_back(engine):
         longest = min(longest, 0.95 * run.step)
     shortened = run.step < run.wanted and longest > run.step  # so it says little of longer ones
     run.allowed = max(allowed, run.wanted * shortened)
@@ -201,13 +211,13 @@ def _set_forcing(engine: Engine, stops: Floats, signals: Floats) -> None:
 
 
 @inlined
-def _check(engine: Engine) -> int:
-    """Whether the run can go on from the step just taken."""
+def _check(engine: Engine, signed: bool) -> int:
+    """Whether the run can go on from the step just taken. If `signed`, its rates' signs count."""
     run, rates, count = engine.run[0], engine.outputs[LAST], len(engine.passages)
     for at in range(run.states + count):
         if engine.tracks[at].trend[0] > UNBOUNDED:
             return Status.UNBOUNDED.value
-    for at in range(run.states + 3 * count):
+    for at in range(run.states + 3 * count if signed else 0):
         if rates[at] < -engine.noise[at]:
             if at < run.states:
                 negative = engine.tracks[at].nodes[0] == 0 and engine.inputs[LAST, at] == 0

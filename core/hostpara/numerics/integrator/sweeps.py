@@ -16,7 +16,7 @@ from hostpara.numerics.integrator.engine import (
     Engine,
     Track,
 )
-from hostpara.numerics.integrator.guards import slide
+from hostpara.numerics.integrator.guards import is_sliding, slide
 from hostpara.numerics.integrator.lanes import (
     Lanes,
     highest,
@@ -40,6 +40,7 @@ from hostpara.numerics.integrator.rates import evaluate
 _MOST_GROWTH = 2.0
 # A guess goes on from the last step's end by this many Taylor terms, for this many of its lengths.
 _GUESSED_TERMS, _FARTHEST_GUESS = 7, 2.0
+_APPROACH = 0.95  # of the way to an echo, which leaves room for a sliding pace to change
 # A wiggle that is smaller than the tolerance may be the start of an instability, which a long
 # implicit step would damp. It is followed to this share of its size, down to this share of rtol.
 _WIGGLE, _SMALLEST_WIGGLE = 1e-3, 1e-4
@@ -54,8 +55,8 @@ def predict(engine: Engine) -> None:
     ahead = ratio * load(SHARES)
     for at in range(run.states * run.prescribed, len(engine.tracks)):
         track, guess = engine.tracks[at], spread(0.0)
-        if track.used:
-            for power in range(terms - 1, -1, -1):
+        if track.used:  # a sliding side is too noisy to be extrapolated
+            for power in range(0 if track.algebraic else terms - 1, -1, -1):
                 guess = guess * ahead + track.trend[power]
             store(track.guess, maximum(guess, track.floor))
 
@@ -74,12 +75,12 @@ def sweep(engine: Engine, first: bool) -> bool:
     for k in range(count):
         engine.passages[k].stale |= first
         if engine.passages[k].paced and run.step > shortest_step(run):
-            _find_echo(engine, k)
+            _find_echo(engine, k, first)
     if first and run.cut < 1:
         return False
     respond(engine, True, False)
     if first:
-        measure_noise(engine, run.states)
+        measure_noise(engine, run.states, True)
     for at in range(run.states):
         state, track = engine.compartments[at], engine.tracks[at]
         rate, own = load(engine.rates[at]), load(engine.rates[len(engine.noise) + at])
@@ -104,8 +105,12 @@ def _advance_state(state: Compartment, guess: Lanes, rate: Lanes, decay: Lanes) 
 
 
 @inlined
-def _find_echo(engine: Engine, k: int) -> None:
-    """Cut the step where a varying pace brings a past discontinuity to the end of a lag."""
+def _find_echo(engine: Engine, k: int, first: bool) -> None:
+    """Cut the step where a varying pace brings a past discontinuity to the end of a lag.
+
+    The history is not read beyond that, so there a sliding pace has no hold on its margin, and
+    Newton's method fails. Sliding steps therefore approach the echo without passing it.
+    """
     run, passage = engine.run[0], engine.passages[k]
     pace = load(engine.rates[run.states + 2 * len(engine.passages) + k])
     developed, terms = run.step * product(pace, INTEGRATE), engine.tracks[run.states + k].terms
@@ -114,7 +119,10 @@ def _find_echo(engine: Engine, k: int) -> None:
         gap = engine.parts[number].gap
         if whole > gap + passage.slack:
             store(terms, interpolate(developed))
-            run.cut = min(run.cut, (1 + positions_of(terms, spread(gap), whole)[0]) / 2)
+            share = (1 + positions_of(terms, spread(gap), whole)[0]) / 2
+            if is_sliding(engine) and (1 - _APPROACH) * gap > passage.slack:
+                share = _APPROACH * share if first else max(_APPROACH * share, 0.5)
+            run.cut = min(run.cut, share)
 
 
 @inlined

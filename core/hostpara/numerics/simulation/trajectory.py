@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hostpara.describe.system import System
-from hostpara.numerics.integrator.engine import Engine, Status
+from hostpara.numerics.integrator.engine import Engine, Role, Status
 from hostpara.numerics.simulation import events
 from hostpara.numerics.simulation.events import Occurrence
 from hostpara.numerics.simulation.legs import Leg
-from hostpara.numerics.simulation.model_code import track_names, track_places
+from hostpara.numerics.simulation.model_code import guards_of, track_names, track_places
 
 _DOUBTFUL = 1000.0  # times the tolerance
+_BUSY = 100.0  # a `step` that switches twice within so many time steps is what keeps them short
 
 
 @attrs.frozen(eq=False)
@@ -89,6 +90,14 @@ def reason_for(leg: Leg, status: Status) -> str | None:
         what, k = divmod(at - len(system.states), len(system.passages))
         subject = f"the {'pace of' if what else 'inflow into'} {system.passages[k].name}"
         return f"{stopped}: {subject} is negative. Write the rate as max(0, ...)."
+    for (role, margin), guard in zip(guards_of(system), engine.guards, strict=True):
+        cycle = run["time"] - guard["flipped"] + guard["last_visit"]
+        spirals = guard["sliding"] and guard["ramp"] > 0
+        if role is Role.STEP and (spirals or cycle < _BUSY * run["stride"]):
+            return (
+                f"{stopped}: step({margin}) switches too often for so long a run ({size}). Write "
+                "it as a steep smooth function, such as (1 + tanh(x/width))/2, or loosen rtol."
+            )
     return (
         f"{stopped}: its steps have shrunk to {run['wanted']:.2g} ({size}). Something changes too "
         "fast for so long a run, or a density is running away. Slow it down, or end sooner."
