@@ -74,7 +74,9 @@ def gap(found, exact):
     return (np.abs(found - exact).max(axis=1) / exact.max(axis=1)).max()
 
 
-@pytest.mark.parametrize("seed", [15, 19, 22, 27, 46, 50, 51, 53, 55, 57, 124, 188, 321, 368, 545])
+@pytest.mark.parametrize(
+    "seed", [15, 19, 22, 27, 46, 50, 51, 53, 55, 57, 124, 188, 321, 368, 545, 853, 866]
+)
 def test_a_community_that_slides_converges_with_the_tolerance(seed):
     exact = adults(seed, 1e-12)
     for rtol in (1e-3, 1e-5, 1e-7):

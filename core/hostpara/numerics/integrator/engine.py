@@ -64,6 +64,7 @@ class Run:
     forced: bool  # whether any rate depends on time
     prescribed: bool  # whether the states follow a history function, not their equations
     abrupt: bool  # whether something may be less than smooth at the start of the step
+    sliding: bool  # whether any guard is
     jumped: bool  # whether densities have jumped there
     next_stop: int
     next_sample: int

@@ -72,6 +72,8 @@ _ROOM = 8.0
 _SMOOTH = 40.0
 # A rougher polynomial is trusted only if it stays so many times its roughness away from zero.
 _CLEARANCE = 100.0
+# A step so many times longer than the last may allege crossings in a flat margin that never come.
+_FAR_LONGER = 20.0
 
 
 @inlined
@@ -95,14 +97,6 @@ def _scale(engine: Engine, number: int) -> Lanes:
 @inlined
 def holds(margin: float) -> bool:
     return margin > -_EQUALITY
-
-
-@inlined
-def is_sliding(engine: Engine) -> bool:
-    sliding = False
-    for number in range(len(engine.guards)):
-        sliding |= engine.guards[number].sliding
-    return sliding
 
 
 @compiled
@@ -232,7 +226,9 @@ def set_side(engine: Engine, number: int, on: bool, sliding: bool) -> None:
     track.trend[0], track.noise = side, 0.0
     for row in range(len(engine.inputs)):
         engine.inputs[row, len(engine.tracks) - len(engine.guards) + number] = side
-    engine.iteration[0].unknowns = 0
+    engine.iteration[0].unknowns, engine.run[0].sliding = 0, False
+    for other in range(len(engine.guards)):
+        engine.run[0].sliding |= engine.guards[other].sliding
 
 
 @inlined
@@ -376,7 +372,7 @@ def flip_at_start(engine: Engine, solved: bool) -> bool:
     Returns whether the step must be tried again, or an event is due.
     """
     run, changed, due = engine.run[0], False, False
-    if is_sliding(engine):
+    if run.sliding:
         if _abandon_sliding(engine, solved):
             return True
         if not solved:  # Newton's method may have left any numbers, even at the first node
@@ -457,6 +453,8 @@ def cut_at_crossing(engine: Engine) -> None:
             share = min(max(share, 1 / NODES), 0.5)  # a root near the start may be a mere wiggle
         elif share < late:
             share, guard.imminent = max(share, guard.shortest / run.step), True
+        elif not run.abrupt and run.step > _FAR_LONGER * run.last_step:
+            share = max(share, 2 * run.last_step / run.step)  # a shorter trial is a better judge
         if share < 1 - late / 2:
             run.cut = min(run.cut, share)
 

@@ -6,7 +6,6 @@ import math
 
 from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.engine import Engine, Iteration
-from hostpara.numerics.integrator.guards import is_sliding
 from hostpara.numerics.integrator.newton import iterate_newton
 from hostpara.numerics.integrator.noise import shortest_step
 from hostpara.numerics.integrator.radau import LAST, NODES
@@ -29,7 +28,7 @@ _TRIAL = 10.0  # the work, in Jacobians, after which Newton's method is compared
 def solve_step(engine: Engine) -> bool:
     """Returns whether the tracks now hold the step's solution."""
     run, iteration = engine.run[0], engine.iteration[0]
-    iteration.sweeps, sliding = 0, is_sliding(engine)
+    iteration.sweeps, sliding = 0, run.sliding
     newton, divisible = iteration.stiff or sliding, run.step > shortest_step(run)
     if sliding and not 1 / _MOST_RESIZING < run.step / iteration.step < _MOST_RESIZING:
         iteration.unknowns = 0
@@ -57,17 +56,19 @@ def solve_step(engine: Engine) -> bool:
 
 @inlined
 def _set_outflow_floors(engine: Engine, floor: float) -> None:
+    """For the stages that are being left. In any other, a negative outflow is mere round-off."""
     count = len(engine.passages)
     for k in range(count):
-        if engine.passages[k].is_stage:
-            engine.tracks[engine.run[0].states + count + k].floor = floor
+        leaving = engine.tracks[engine.run[0].states + count + k]
+        if engine.passages[k].is_stage and leaving.trend[0] > 0:
+            leaving.floor = floor
 
 
 @inlined
 def is_held_back(engine: Engine) -> bool:
     """Whether the step was as long as sweeps can make it."""
     iteration = engine.iteration[0]
-    return iteration.sweeps >= SLOW and not iteration.stiff and not is_sliding(engine)
+    return iteration.sweeps >= SLOW and not iteration.stiff and not engine.run[0].sliding
 
 
 @inlined
@@ -130,7 +131,7 @@ def unknowns_in(engine: Engine) -> int:
 @inlined
 def needs_matrix(engine: Engine) -> bool:
     """Newton's matrix is made only when it is first needed."""
-    return not len(engine.pivots) and (engine.iteration[0].stiff or is_sliding(engine))
+    return not len(engine.pivots) and (engine.iteration[0].stiff or engine.run[0].sliding)
 
 
 @inlined

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.engine import EXTINCT, ROUND_OFF, Engine, Floats
-from hostpara.numerics.integrator.guards import is_sliding, side_resolution, track_of
+from hostpara.numerics.integrator.guards import side_resolution, track_of
 from hostpara.numerics.integrator.lanes import load, store
 from hostpara.numerics.integrator.noise import measure_noise, state_noise
 from hostpara.numerics.integrator.polynomials import largest
@@ -29,7 +29,7 @@ _CONVERGED = 0.1  # in tolerances
 @compiled
 def iterate_newton(engine: Engine, fresh: bool) -> bool:
     """Solve the step from its first guess, with a `fresh` Jacobian or the last one."""
-    before, sliding = math.inf, is_sliding(engine)
+    before, sliding = math.inf, engine.run[0].sliding
     for number in range(len(engine.guards)):
         track_of(engine, number).noise = 0.0
     for round_number in range(_MOST_ROUNDS):
@@ -115,7 +115,7 @@ def _size_of(engine: Engine, at: int) -> float:
     if track.algebraic:
         return _SIDE
     size, k = largest(load(track.nodes)), at - run.states - count
-    if 0 <= k < count and engine.passages[k].is_stage and is_sliding(engine):
+    if 0 <= k < count and engine.passages[k].is_stage and run.sliding:
         emptying = largest(load(engine.tracks[at - count].nodes)) / run.step
         size = max(_SIDE * size, min(emptying, size / _NUDGE**2))
     return max(size, track.noise / _NUDGE**2)

@@ -30,14 +30,15 @@ def evaluate(engine: Engine) -> bool:
     """Find the rates at the tracks' guesses. Returns whether they are all defined.
 
     Unless the step starts abruptly, its first rates are the last step's last. Evaluated anew, they
-    would magnify the error that the iteration left in a stiff track.
+    would magnify the error that the iteration left in a stiff track. But a sliding side must not
+    depend on its last value, whose error would grow from step to step.
     """
     run, inputs, outputs = engine.run[0], engine.inputs, engine.outputs
     for at in range(len(engine.tracks)):
         if engine.tracks[at].used:
             set_column(inputs, at, load(engine.tracks[at].guess))
     for careful in range(2):
-        for node in range(0 if run.abrupt else 1, NODES):
+        for node in range(0 if run.abrupt or run.sliding else 1, NODES):
             if careful:
                 evaluate_row(run, inputs, outputs, node)
             else:

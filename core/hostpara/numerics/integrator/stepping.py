@@ -19,7 +19,6 @@ from hostpara.numerics.integrator.error_control import step_error
 from hostpara.numerics.integrator.guards import (
     cut_at_crossing,
     flip_at_start,
-    is_sliding,
     leave_at_start,
     overshoots,
     sliding_error,
@@ -129,9 +128,9 @@ def _attempt(engine: Engine) -> float:
     run.cut, error = 1.0, math.inf
     if solved:
         respond(engine, False, True)
-        propagate_noise(engine, not is_sliding(engine))  # a side's noise must not blur thresholds
+        propagate_noise(engine, not run.sliding)  # a side's noise must not blur thresholds
         error = max(step_error(engine), sliding_error(engine))
-    if not is_sliding(engine):  # which leaves no choice
+    if not run.sliding:  # which leaves no choice
         choose_method(iteration, run.time, unknowns_in(engine), is_held_back(engine) or not solved)
     if not divisible and error < math.inf:
         error = min(error, 1.0)

@@ -16,7 +16,7 @@ from hostpara.numerics.integrator.engine import (
     Engine,
     Track,
 )
-from hostpara.numerics.integrator.guards import is_sliding, slide
+from hostpara.numerics.integrator.guards import slide
 from hostpara.numerics.integrator.lanes import (
     Lanes,
     highest,
@@ -120,7 +120,7 @@ def _find_echo(engine: Engine, k: int, first: bool) -> None:
         if whole > gap + passage.slack:
             store(terms, interpolate(developed))
             share = (1 + positions_of(terms, spread(gap), whole)[0]) / 2
-            if is_sliding(engine) and (1 - _APPROACH) * gap > passage.slack:
+            if run.sliding and (1 - _APPROACH) * gap > passage.slack:
                 share = _APPROACH * share if first else max(_APPROACH * share, 0.5)
             run.cut = min(run.cut, share)
 
