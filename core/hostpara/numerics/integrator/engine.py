@@ -136,7 +136,7 @@ class Guard:
     ramp: float  # if it slides in a spiral, the change in its margin as its side goes from 0 to 1
     shortest: float  # the shortest step to which such a crossing may cut one
     margin: float  # of a comparison, when it was last judged at an instant,
-    scale: float  # and the sum of the sizes of its terms; for a step, see `guards._measure`
+    scale: float  # and the sum of the sizes of its terms; for a step, see `sliding`
     direction: float  # of a step: a projection of the unit normal to its threshold
 
 

@@ -12,14 +12,6 @@ rough to be trusted. A guard has one of four roles:
   solution slides along it, and the `step` takes the value between 0 and 1 that holds it there. That
   is Filippov's solution; see Dieci and Lopez, "Sliding motion in Filippov differential systems".
 - A LANDMARK is a place where another margin may have a kink or a narrow peak.
-
-The side s of a step that slides is an unknown of Newton's method. With the margin m it obeys
-
-    s(t) - s(t0) = (m(t) - m(t0)) / width
-
-from the start t0 of the step, where the width is a small share of the margin's tolerance. So s is
-in effect a derivative of the densities, and its noise grows as the step size falls. Sliding ends
-when s leaves [0, 1], or when a jump takes the margin off its threshold.
 """
 
 from __future__ import annotations
@@ -37,28 +29,26 @@ from hostpara.numerics.integrator.engine import (
     Floats,
     Guard,
     Role,
-    Track,
 )
 from hostpara.numerics.integrator.lanes import Lanes, highest, load, lowest, spread, store, where
 from hostpara.numerics.integrator.noise import shortest_step
 from hostpara.numerics.integrator.polynomials import interpolate, largest, roughness, value
-from hostpara.numerics.integrator.radau import LAST, NODES, ROUGHNESS
+from hostpara.numerics.integrator.radau import LAST, NODES
 from hostpara.numerics.integrator.rates import evaluate_row
+from hostpara.numerics.integrator.sliding import (
+    PROMPTNESS,
+    measure_margin,
+    reach_of,
+    resolution_of,
+    row_of,
+    term_sizes,
+    track_of,
+)
 
-_PROMPTNESS = 0.01  # of the tolerance: the share of a step by which a crossing may be passed
 _CHATTER = 1e4  # times that lateness, within which a second flip shows that the solution slides
 _EQUALITY = 5e-301  # added to a margin, so that one of exactly zero counts as above zero
 _EIGHTHS = np.arange(1.0, NODES + 1) / NODES
-# A sliding margin is held to the same share of its tolerance, but no closer than this share of its
-# scale. Round-off would otherwise swamp the differences in Newton's Jacobian.
-_CLOSEST_HOLD = 1e-10
 _MOST_OVERSHOOT = 1e-3  # of a side beyond [0, 1], however noisy it is: a pace must not be negative
-_ROUND_OFFS = 16.0  # so many times its round-off is a change that a margin certainly shows
-_PERTURBATION = 1e-7  # of a density, for a margin's gradient: about the root of the round-off
-_PARALLEL = 100 * _PERTURBATION  # two normals that differ by less are the same
-# A side's error over its noise, per unit of the last term of its polynomial. The first Legendre
-# coefficient left out is about 0.05 * 16/231 of that term.
-_SIDE_ERROR = 3.5e-3
 _MOST_FAILURES = 4
 _ROUNDS = 18  # each narrows a crossing eightfold
 # A density that only approaches a threshold passes it by up to this share of the tolerance, so a
@@ -77,132 +67,14 @@ _FAR_LONGER = 20.0
 
 
 @inlined
-def track_of(engine: Engine, number: int) -> Track:
-    """A guard's track holds its side, as the formulas read it."""
-    return engine.tracks[len(engine.tracks) - len(engine.guards) + number]
-
-
-@inlined
-def _row_of(engine: Engine, number: int) -> int:
-    """The place of a guard's margin among the rates. After all the margins come their scales."""
-    return len(engine.noise) - 2 * len(engine.guards) + number
-
-
-@inlined
-def _scale(engine: Engine, number: int) -> Lanes:
-    scale = load(engine.rates[_row_of(engine, number) + len(engine.guards)])
-    return where(scale < math.inf, scale, 0.0)
-
-
-@inlined
 def holds(margin: float) -> bool:
     return margin > -_EQUALITY
 
 
 @compiled
-def _measure(engine: Engine, number: int, node: int) -> None:
-    """Find the scale and the direction of a step's margin from its gradient at a node.
-
-    The sizes of its terms are not enough: those of `log(N/K)` vanish on the threshold.
-    """
-    run, guard, row = engine.run[0], engine.guards[number], _row_of(engine, number)
-    inputs, outputs = engine.inputs, engine.outputs
-    for at in range(inputs.shape[1]):
-        inputs[SPARE, at] = inputs[node, at]
-    evaluate_row(run, inputs, outputs, SPARE)
-    margin, length, projection = outputs[SPARE, row], 0.0, 0.0
-    for at in range(len(engine.tracks) - len(engine.guards)):
-        if engine.tracks[at].used:
-            inputs[SPARE, at] *= 1 + _PERTURBATION
-            evaluate_row(run, inputs, outputs, SPARE)
-            inputs[SPARE, at] = inputs[node, at]
-            change = outputs[SPARE, row] - margin
-            if abs(change) < math.inf:
-                length, projection = length + abs(change), projection + change * math.sqrt(2 + at)
-    guard.scale = max(length / _PERTURBATION, _scale(engine, number)[node])
-    guard.direction = projection / length if length else math.nan
-
-
-@inlined
-def _hold(engine: Engine, number: int) -> float:
-    """How closely a sliding margin is held."""
-    share = max(_PROMPTNESS * engine.run[0].rtol, _CLOSEST_HOLD)
-    return share * engine.guards[number].scale + 1e-300
-
-
-@inlined
-def _reach(engine: Engine, number: int) -> float:
-    """How far a step's margin may be from its threshold, and still count as on it."""
-    return _hold(engine, number) / _PROMPTNESS
-
-
-@inlined
-def _resolution(engine: Engine, number: int, scale: float) -> float:
-    """The least change that a margin of this scale is sure to show."""
-    return _ROUND_OFFS * max(ROUND_OFF * scale, engine.noise[_row_of(engine, number)])
-
-
-@inlined
-def _leader(engine: Engine, number: int) -> int:
-    """The first guard that slides on the same threshold, as `N - K` does with `1 - N/K`."""
-    direction = abs(engine.guards[number].direction)
-    for other in range(number):
-        guard = engine.guards[other]
-        if guard.sliding and abs(abs(guard.direction) - direction) < _PARALLEL:
-            return other
-    return number
-
-
-@compiled
-def slide(engine: Engine, number: int) -> None:
-    """Let the side rise so steeply with the margin that Newton's method holds the margin level."""
-    guard, track, leader = engine.guards[number], track_of(engine, number), _leader(engine, number)
-    if leader != number:
-        side, alike = load(track_of(engine, leader).guess), engine.guards[leader].direction
-        store(track.nodes, side if alike * guard.direction > 0 else 1.0 - side)
-        return
-    margin, width = load(engine.rates[_row_of(engine, number)]), _hold(engine, number) + guard.ramp
-    store(track.nodes, track.trend[0] + (margin - margin[0]) * (1 / width))
-    track.nodes[0] = 0.0
-    for node in range(1, NODES):
-        track.nodes[0] -= ROUGHNESS[node] / ROUGHNESS[0] * track.guess[node]
-
-
-@compiled
-def side_resolution(engine: Engine, number: int) -> float:
-    """The residual in a sliding side's equation that comes from the uncertainty of its margin."""
-    if _leader(engine, number) != number:
-        return _ROUND_OFFS * ROUND_OFF
-    hold = _hold(engine, number)
-    return (hold + engine.noise[_row_of(engine, number)]) / (hold + engine.guards[number].ramp)
-
-
-@inlined
-def sliding_error(engine: Engine) -> float:
-    """The sliding sides' error, in tolerances. The density that a side holds cannot show it."""
-    worst = 0.0
-    for number in range(len(engine.guards)):
-        if engine.guards[number].sliding:
-            track = track_of(engine, number)
-            last_term = interpolate(load(track.guess))[LAST - 1]
-            worst = max(worst, _SIDE_ERROR * abs(last_term) / track.noise)
-    return worst
-
-
-@inlined
-def overshoots(engine: Engine) -> bool:
-    """Whether a side ends the step just outside [0, 1], and so may make a rate negative."""
-    outside = False
-    for number in range(len(engine.guards)):
-        if engine.guards[number].sliding:
-            outside |= not 0 <= track_of(engine, number).guess[LAST] <= 1
-    return outside
-
-
-@compiled
 def _trespass(engine: Engine, number: int) -> Lanes:
     """How far the guard is on the wrong side, at each node."""
-    guard, row = engine.guards[number], _row_of(engine, number)
+    guard, row = engine.guards[number], row_of(engine, number)
     if guard.sliding:
         side = load(track_of(engine, number).guess)
         return side - 1.0 if highest(side) + lowest(side) > 1 else 0.0 - side
@@ -211,8 +83,8 @@ def _trespass(engine: Engine, number: int) -> Lanes:
     if guard.role == Role.STEP.value:
         return beyond
     if guard.role == Role.LANDMARK.value:
-        return beyond - rtol * _scale(engine, number)
-    overshoot = max(_OVERSHOOT * rtol, SIMULTANEOUS) * _scale(engine, number)
+        return beyond - rtol * term_sizes(engine, number)
+    overshoot = max(_OVERSHOOT * rtol, SIMULTANEOUS) * term_sizes(engine, number)
     return beyond - overshoot - _INSTANT * engine.noise[row]
 
 
@@ -234,7 +106,7 @@ def set_side(engine: Engine, number: int, on: bool, sliding: bool) -> None:
 @inlined
 def _lateness(engine: Engine) -> float:
     run = engine.run[0]
-    share = max(_PROMPTNESS * run.rtol, 1e-11)
+    share = max(PROMPTNESS * run.rtol, 1e-11)
     return share * min(run.wanted, max(run.stride, 1e3 * run.step)) + 16 * ROUND_OFF * abs(run.time)
 
 
@@ -243,7 +115,7 @@ def _flip(engine: Engine, number: int) -> None:
     """Change sides, or begin or cease to slide."""
     run, guard = engine.run[0], engine.guards[number]
     is_step, node = guard.role == Role.STEP.value, LAST if guard.crossed else 0
-    margin = engine.rates[_row_of(engine, number), node]
+    margin = engine.rates[row_of(engine, number), node]
     if guard.sliding:
         _cease_sliding(engine, number, track_of(engine, number).guess[node] > 0.5, margin)
         return
@@ -251,7 +123,7 @@ def _flip(engine: Engine, number: int) -> None:
     set_side(engine, number, not guard.on, chatters and guard.flipped < run.time)
     guard.ramp = 0.0
     if is_step:
-        _measure(engine, number, node)
+        measure_margin(engine, number, node)
         if not guard.sliding:
             _slide_if_spiralling(engine, number)
     guard.level = margin if guard.sliding else guard.level
@@ -269,8 +141,8 @@ def _cease_sliding(engine: Engine, number: int, on: bool, level: float) -> None:
     """
     run, guard = engine.run[0], engine.guards[number]
     set_side(engine, number, on, False)
-    behind = _resolution(engine, number, guard.scale)
-    level = level if abs(level) < _reach(engine, number) and not guard.ramp else 0.0
+    behind = resolution_of(engine, number, guard.scale)
+    level = level if abs(level) < reach_of(engine, number) and not guard.ramp else 0.0
     guard.level = level - behind if on else level + behind
     guard.flipped, guard.crossed, run.abrupt = -math.inf, False, True
 
@@ -288,7 +160,7 @@ def _slide_if_spiralling(engine: Engine, number: int) -> None:
         return
     share_on = (guard.last_visit if guard.on else visit) / (visit + guard.last_visit)
     room = _ROOM * max(guard.excursion, guard.last_excursion)
-    if room < _reach(engine, number):
+    if room < reach_of(engine, number):
         set_side(engine, number, guard.on, True)
         guard.ramp, track.trend[0] = room / min(share_on, 1 - share_on), share_on
         store(track.nodes, spread(share_on))
@@ -326,7 +198,7 @@ def judge(engine: Engine, time: float) -> None:
         evaluate_row(run, engine.inputs, engine.outputs, SPARE)
         changed = False
         for number in range(len(engine.guards)):
-            guard, row = engine.guards[number], _row_of(engine, number)
+            guard, row = engine.guards[number], row_of(engine, number)
             if guard.role == Role.COMPARISON.value and not math.isnan(found[row]):
                 guard.margin, guard.scale = found[row], found[row + len(engine.guards)]
                 if holds(guard.margin) != guard.on:
@@ -337,7 +209,7 @@ def judge(engine: Engine, time: float) -> None:
             break
     for number in range(len(engine.guards)):
         if engine.guards[number].role == Role.CONDITION.value:
-            turn_condition(engine.guards[number], found[_row_of(engine, number)], run.time)
+            turn_condition(engine.guards[number], found[row_of(engine, number)], run.time)
 
 
 @inlined
@@ -352,7 +224,7 @@ def pass_thresholds(engine: Engine, landing: bool) -> None:
         guard = engine.guards[number]
         guard.shortest = 2 * run.step if guard.imminent and not guard.crossed else 0.0
         guard.imminent = False
-        margin = load(engine.rates[_row_of(engine, number)])
+        margin = load(engine.rates[row_of(engine, number)])
         guard.excursion = max(guard.excursion, largest(margin - guard.level))
         if not guard.sliding and abs(margin[LAST]) > 2 * abs(guard.level):
             guard.level = 0.0  # the margin is now on the same side of both
@@ -360,7 +232,7 @@ def pass_thresholds(engine: Engine, landing: bool) -> None:
             turned = True
             _flip(engine, number)
         elif guard.sliding:
-            _measure(engine, number, LAST)
+            measure_margin(engine, number, LAST)
     if turned and engine.guards[0].role == Role.CONDITION.value:
         judge(engine, run.time)
 
@@ -378,7 +250,7 @@ def flip_at_start(engine: Engine, solved: bool) -> bool:
         if not solved:  # Newton's method may have left any numbers, even at the first node
             return False
     for number in range(len(engine.guards) - 1, -1, -1):  # so that the conditions come last
-        guard, margins = engine.guards[number], engine.rates[_row_of(engine, number)]
+        guard, margins = engine.guards[number], engine.rates[row_of(engine, number)]
         is_read = guard.role != Role.LANDMARK.value
         if guard.role == Role.CONDITION.value:
             if not changed:  # at the first node, round-off may hide the switch of a driver
@@ -399,7 +271,7 @@ def _leeway(engine: Engine, number: int) -> float:
     """A step that has just flipped does not flip back for an error in reading the history."""
     guard = engine.guards[number]
     is_fresh = guard.role == Role.STEP.value and guard.flipped == engine.run[0].time
-    return _reach(engine, number) if is_fresh else 0.0
+    return reach_of(engine, number) if is_fresh else 0.0
 
 
 @inlined
@@ -408,11 +280,11 @@ def _abandon_sliding(engine: Engine, solved: bool) -> bool:
     run, changed = engine.run[0], False
     struggling = run.failures > _MOST_FAILURES
     for number in range(len(engine.guards)):
-        guard, row = engine.guards[number], _row_of(engine, number)
+        guard, row = engine.guards[number], row_of(engine, number)
         if not guard.sliding:
             continue
         margin = engine.rates[row, 0]
-        reach = _reach(engine, number) + guard.ramp + engine.noise[row]
+        reach = reach_of(engine, number) + guard.ramp + engine.noise[row]
         if solved and abs(margin - guard.level) > reach:
             _cease_sliding(engine, number, holds(margin), 0.0)
         elif solved:
@@ -469,7 +341,7 @@ def _share_to_take(engine: Engine, number: int, late: float) -> float:
     track = track_of(engine, number)
     terms, resolution = track.terms, min(track.noise, _MOST_OVERSHOOT)
     if not engine.guards[number].sliding:
-        resolution = _resolution(engine, number, highest(_scale(engine, number)))
+        resolution = resolution_of(engine, number, highest(term_sizes(engine, number)))
     terms[0] -= resolution
     is_passed = _first_crossing(terms) + late < 1
     terms[0] += resolution / 2
@@ -482,7 +354,9 @@ def _share_to_take(engine: Engine, number: int, late: float) -> float:
 def _is_unresolved(engine: Engine, number: int, trespass: Lanes) -> bool:
     """Whether the margin may cross zero where its polynomial does not. This spoils the `terms`."""
     error, terms = roughness(trespass), track_of(engine, number).terms
-    scale = max(highest(_scale(engine, number)), engine.noise[_row_of(engine, number)] / ROUND_OFF)
+    scale = max(
+        highest(term_sizes(engine, number)), engine.noise[row_of(engine, number)] / ROUND_OFF
+    )
     if engine.guards[number].sliding or not error > _SMOOTH * engine.run[0].rtol * scale:
         return False
     terms[0] += _CLEARANCE * error

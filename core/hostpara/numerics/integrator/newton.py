@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from hostpara.numerics.integrator.compiling import compiled, inlined
 from hostpara.numerics.integrator.engine import EXTINCT, ROUND_OFF, Engine, Floats
-from hostpara.numerics.integrator.guards import side_resolution, track_of
 from hostpara.numerics.integrator.lanes import load, store
 from hostpara.numerics.integrator.noise import measure_noise, state_noise
 from hostpara.numerics.integrator.polynomials import largest
 from hostpara.numerics.integrator.radau import NODES
+from hostpara.numerics.integrator.sliding import side_resolution, track_of
 from hostpara.numerics.integrator.sweeps import residual, sweep
 
 _NUDGE = 1e-7  # of a track's size: about the root of the round-off in a sweep

@@ -20,8 +20,6 @@ from hostpara.numerics.integrator.guards import (
     cut_at_crossing,
     flip_at_start,
     leave_at_start,
-    overshoots,
-    sliding_error,
 )
 from hostpara.numerics.integrator.iteration import (
     choose_method,
@@ -45,6 +43,7 @@ from hostpara.numerics.integrator.passages import respond
 from hostpara.numerics.integrator.pulses import deliver
 from hostpara.numerics.integrator.radau import LAST, NODES, SHARES, STAGES
 from hostpara.numerics.integrator.rates import evaluate
+from hostpara.numerics.integrator.sliding import overshoots, sliding_error
 from hostpara.numerics.integrator.sweeps import residual
 
 _SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.85, 5.0, 0.1

@@ -16,7 +16,6 @@ from hostpara.numerics.integrator.engine import (
     Engine,
     Track,
 )
-from hostpara.numerics.integrator.guards import slide
 from hostpara.numerics.integrator.lanes import (
     Lanes,
     highest,
@@ -35,6 +34,7 @@ from hostpara.numerics.integrator.passages import respond
 from hostpara.numerics.integrator.polynomials import interpolate, positions_of
 from hostpara.numerics.integrator.radau import INTEGRATE, LAST, SHARES
 from hostpara.numerics.integrator.rates import evaluate
+from hostpara.numerics.integrator.sliding import slide
 
 # Growth is taken implicitly only up to this much in a step, well short of a singular matrix.
 _MOST_GROWTH = 2.0
