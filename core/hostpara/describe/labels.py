@@ -6,14 +6,14 @@ import itertools
 import re
 from collections.abc import Collection, Iterable
 
-_LISTED_IN_FULL = 10  # names in a label; released labels have up to this many
+LISTED_IN_FULL = 10  # names in a label; released labels have up to this many
 _NUMBERED = re.compile(r"(.*?)(0|[1-9][0-9]*)")
 
 
 def community_label(present: Iterable[str]) -> str:
     """The names joined by `+`. Among more than ten, a numbered run is written `x0..x11`."""
     names = list(present)
-    if len(names) <= _LISTED_IN_FULL:
+    if len(names) <= LISTED_IN_FULL:
         return "+".join(names) or "empty"
 
     def run_of(place: tuple[int, str]) -> tuple[str, int | None]:

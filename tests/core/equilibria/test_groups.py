@@ -75,6 +75,7 @@ def test_the_equilibria_of_two_species_with_eighteen_age_classes():
     assert result["x0..x11"].state["x11"] == pytest.approx(3)
     whole = result["coexistence-1"].state
     assert whole["Y"] == pytest.approx(2 * whole["x0"] * -math.expm1(-whole["Y"] / 2))
+    assert result["empty"].reason == "x0..x11 invades"
     assert model.without("m0..m4+Y").species == HOST
     assert model.without("Y").species == HOST + WASP[:-1]
 
@@ -116,3 +117,11 @@ def test_eleven_independent_variables_are_still_too_many():
     model = hp.Model(hp.Equations({name: f"{name}*(1 - {name})" for name in chain("n", 11)}))
     with pytest.raises(hp.InputError, match="it has 11 species"):
         hp.run(model, "equilibria")
+
+
+def test_a_report_has_one_row_for_each_group_of_many_age_classes():
+    result = hp.run(leslie().without("Y"), "invasion")
+    printed = next(table for table in result.tables() if table.name == "rates")
+    invaders = [row[printed.columns.index("invader")] for row in printed.rows]
+    assert invaders.count("x0..x11") == 1 and "x0" not in invaders
+    assert {found.invader for found in result.invasions} >= set(HOST)

@@ -12,7 +12,7 @@ from hostpara.numerics.equilibria.elasticity import elasticities
 from hostpara.numerics.equilibria.modes import characteristic_matrix, mode
 from hostpara.numerics.equilibria.spectra import Spectrum, spectrum
 from hostpara.numerics.equilibria.subcommunities import never_absent, sub_communities, too_many
-from hostpara.numerics.equilibria.supply import species_groups
+from hostpara.numerics.equilibria.supply import group_labels, species_groups
 from hostpara.numerics.equilibria.survey import Outcome, stable_communities
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "community_label",
     "elasticities",
     "find_equilibria",
+    "group_labels",
     "mode",
     "never_absent",
     "objection_to_equilibria",

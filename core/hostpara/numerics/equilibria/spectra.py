@@ -21,6 +21,7 @@ from hostpara.numerics.equilibria.linearising import linearise
 from hostpara.numerics.equilibria.nearby import in_regime, variables_of
 from hostpara.numerics.equilibria.roots import Roots, rightmost, weight
 from hostpara.numerics.equilibria.sliding import true_roots
+from hostpara.numerics.equilibria.supply import group_labels
 from hostpara.numerics.transforms import Floats, Numbers
 
 Stability: TypeAlias = Literal["stable", "unstable", "neutral", "undetermined"]
@@ -53,13 +54,13 @@ class Spectrum:
     complete_above: float
     confirmed: bool
     counted: bool
+    _labels: Mapping[str, str] = attrs.field(repr=False)
 
     @property
     def reason(self) -> str:
         """Why the equilibrium is not stable, in a few words."""
-        causes = [
-            f"{name} invades" for name, rate in self.invasion.items() if rate > self.tolerance
-        ]
+        invaders = (self._labels[n] for n, rate in self.invasion.items() if rate > self.tolerance)
+        causes = [f"{label} invades" for label in dict.fromkeys(invaders)]
         root = self.leading_within
         if root == math.inf:
             causes.append("leaves its threshold")
@@ -121,6 +122,7 @@ def spectrum(bound: BoundSystem, equilibrium: Equilibrium, count: int = 3) -> Sp
         complete_above=float(max([complete_above, *rates[shown:][:1]])),
         confirmed=all(n == found.unstable for n, found in zip(counts, every, strict=True)),
         counted=all(found.unstable != UNKNOWN for found in every),
+        labels=group_labels(bound),
     )
 
 

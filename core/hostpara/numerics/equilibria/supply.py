@@ -28,6 +28,7 @@ from hostpara.describe.formula import (
     terms,
     total,
 )
+from hostpara.describe.labels import LISTED_IN_FULL, community_label
 from hostpara.describe.system import BoundSystem
 from hostpara.numerics.arguments import of_model
 from hostpara.numerics.equilibria.signs import can_vanish, split
@@ -58,6 +59,16 @@ class Supply(NamedTuple):
 def species_groups(bound: BoundSystem) -> tuple[tuple[str, ...], ...]:
     """The species in groups that give rise to each other, as age classes or linked patches do."""
     return tuple(group.members for group in groups_of(bound))
+
+
+@of_model
+def group_labels(bound: BoundSystem) -> dict[str, str]:
+    """What a report calls each species: its own name or, among over ten, the label of its group."""
+    species = bound.system.species
+    if len(species) <= LISTED_IN_FULL:
+        return {name: name for name in species}
+    groups = species_groups(bound)
+    return {name: community_label(group) for group in groups for name in group}
 
 
 @functools.lru_cache(maxsize=16)

@@ -51,7 +51,7 @@ def decoupled(invader: Invader, values: Mapping[str, float]) -> Invader:
             decay = copy_name(f"decay of {passage.name}")
             tails[decay] = tail_decay(kernel)
             states.append(_emptying(passage, symbol(decay), invader.species[0]))
-    kept = {part.name for part in (*states, *passages)}
+    kept = {state.name for state in states} | {passage.name for passage in passages}
     events = (
         attrs.evolve(
             event,

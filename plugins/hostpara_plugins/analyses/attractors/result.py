@@ -136,7 +136,7 @@ class AttractorsResult(hp.Result):
             [
                 *(found.number, label_of(found.present), found.kind, found.period),
                 None if math.isnan(found.lyapunov) else found.lyapunov,
-                ", ".join(found.invaders) or ("nobody" if found.uninvadable else "unclear"),
+                self._invaders(found) or ("nobody" if found.uninvadable else "unclear"),
             ]
             for found in self.attractors
         ]
@@ -158,6 +158,10 @@ class AttractorsResult(hp.Result):
                 bulk=True,
             ),
         ]
+
+    def _invaders(self, found: FoundAttractor) -> str:
+        labels = numerics.group_labels(self._model)
+        return ", ".join(dict.fromkeys(labels[name] for name in found.invaders))
 
     def figures(self) -> list[hp.Figure]:
         """Each species' total through time, first on the attractors that resist invasion."""
@@ -192,7 +196,7 @@ class AttractorsResult(hp.Result):
             for name, row in zip(found.present, totals, strict=True)
         ]
         lowest = max(totals[totals > 0].min(), totals.max(axis=1).min() / 10**_DECADES)
-        invaded = f"; invaded by {', '.join(found.invaders)}" * bool(found.invaders)
+        invaded = f"; invaded by {self._invaders(found)}" if found.invaders else ""
         return hp.Panel(
             "generation" if system.discrete else "time",
             "density, all stages",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 import hostpara as hp
+from hostpara import numerics
 from hostpara_plugins.analyses.invasion.verdicts import Attempt, Verdict
 from hostpara_plugins.analyses.steady import label_of
 
@@ -76,9 +77,20 @@ class InvasionResult(hp.Result):
         released = label_of(self._released)
         yield f"The releases that repeat for ever are included, so {released} is never absent."
         verbs = {"invades": "invades", "fails": "cannot invade"}
-        for found in self.invasions:
+        for found in self._by_group():
             if found.present == self._released and found.outcome in verbs:
                 yield f"When rare, {found.invader} {verbs[found.outcome]} the released {released}."
+
+    def _by_group(self) -> list[Attempt]:
+        """The invasions as a reader sees them: a group of many has the rate of its fastest."""
+        labels = numerics.group_labels(self._model)
+        groups: dict[tuple[str, str], list[Attempt]] = {}
+        for found in self.invasions:
+            groups.setdefault((found.label, labels[found.invader]), []).append(found)
+        return [
+            attrs.evolve(max(own, key=lambda found: found.exponent), invader=invader)
+            for (_, invader), own in groups.items()
+        ]
 
     def notes(self) -> list[str]:
         return list(dict.fromkeys([*self._caveats(), *self._notes]))
@@ -143,7 +155,7 @@ class InvasionResult(hp.Result):
                         for name in shown
                     ),
                 ]
-                for found in self.invasions
+                for found in self._by_group()
             ],
         )
         judged = hp.Table(
