@@ -43,5 +43,5 @@ def names_from_the_core(path):
 def test_built_in_plugins_use_only_the_public_api():
     public = {(m.__name__, name) for m in (hp, numerics) for name in m.__all__}
     used = {pair for path in ROOT.glob("plugins/**/*.py") for pair in names_from_the_core(path)}
-    assert ("hostpara.numerics", "find_equilibria") in used
+    assert ("hostpara.numerics", "list_equilibria") in used
     assert used - public == {("hostpara", "numerics")}

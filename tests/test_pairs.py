@@ -43,5 +43,7 @@ def test_the_analyses_agree_with_simulate(seed):
 @pytest.mark.parametrize("check", [*checks.QUICK, checks.continuation], ids=lambda c: c.__name__)
 def test_a_check_fails_if_the_analyses_get_another_model_than_the_judge(check):
     audit = Audit(60)
-    audit.model = audit.model.with_parameters(a=0.3 * audit.model.values["a"])
+    # An invader's rate is judged only among residents that the judge's model has too.
+    trait = 1 if check is checks.invasion else 0.3
+    audit.model = audit.model.with_parameters(a=0.3 * audit.model.values["a"], x=trait)
     assert list(check(audit))

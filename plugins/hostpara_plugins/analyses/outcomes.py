@@ -120,12 +120,13 @@ class Outcomes(long_run.NeedsRepeatingRates):
             if searched
             else _equilibria(family, path, options.workers)
         )
+        missed = [] if searched else _checked_by_proof(family, path, found)
         if searched or options.attractors:
             _add_attractors(family, path, found, options)
         outcome = np.array([text for text, _ in found])[np.argsort(order.ravel())]
         reasons = Counter(reason for _, reason in found if reason)
         notes = [f"{counted(n, 'cell')} undecided: {why}" for why, n in reasons.most_common(5)]
-        notes += search.notes
+        notes += [*missed, *search.notes]
         if seasonal:
             notes.append(
                 "An outcome repeats every season, unless marked as a longer cycle or as irregular."
@@ -168,6 +169,30 @@ def _tile(family: hp.Family, cells: NDArray[np.float64]) -> list[tuple[str, str]
         else:
             found[at] = _UNDECIDED, "an equilibrium lies on the border of stability."
     return found
+
+
+def _checked_by_proof(
+    family: hp.Family, path: NDArray[np.float64], found: list[tuple[str, str]]
+) -> list[str]:
+    """Notes if the proved list of the middle cell has a stable equilibrium that the map lacks."""
+    at = len(path) // 2
+    outcome, place = found[at][0], zip(family.names, path[at].tolist(), strict=True)
+    if outcome == _UNDECIDED:
+        return []
+    where, bound = ", ".join(f"{name} = {value:.6g}" for name, value in place), family(*path[at])
+    listed = numerics.list_equilibria(bound)
+    stable = [e for e in listed.equilibria if numerics.spectrum(bound, e, 1).stability == "stable"]
+    if len(stable) > (0 if outcome == _NONE_STABLE else len(outcome.split(" | "))):
+        labels = ", ".join(equilibrium.label for equilibrium in stable)
+        return [
+            f"At {where} the stable equilibria are {labels}, of which the map's search missed "
+            "some. They may be missing from other cells too; a sweep of 'equilibria' with "
+            "prove=true finds them."
+        ]
+    lines = {point.present for point in listed.continua}
+    if listed.proof and not listed.proof.exhausted and listed.proof.obstacles.keys() - lines:
+        return [f"At {where} the proof leaves room for an equilibrium that may be missing here."]
+    return []
 
 
 def _joined(labels: Sequence[str]) -> str:

@@ -113,3 +113,11 @@ def test_the_height_of_the_season_moves_with_the_day_called_zero(wave):
     models = (flow({"N": f"N*(2 + {wave.format(t=t)} - N)"}) for t in ("t", "t + 3"))
     first, second = (height_of_season(model.bind(), 20) for model in models)
     assert (first - second) % 10 == pytest.approx(3, abs=0.01)
+
+
+def test_a_cycle_that_slides_along_a_threshold_is_listed_once_and_noted():
+    larva = hp.Juvenile("L", "fixed(20)", mortality="0.02 + 0.0002*L + 0.3*step(L - 100)")
+    moth = hp.Species("moth", [larva, hp.Adult("A", mortality=0.1, fecundity=20)])
+    result = hp.run(hp.Model(hp.Community([moth])), "attractors")
+    (cycle,) = (found for found in result.attractors if found.present)
+    assert cycle.kind == "cycle" and "read from a run" in " ".join(result.notes())

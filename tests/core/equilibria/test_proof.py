@@ -212,3 +212,11 @@ def test_a_narrow_well_in_fecundity():
     assert result.proved
     expected = [0, 317 - half, 317 + half, 100 * (10 * exp(-0.3) - 1)]
     assert densities(result, "A") == approx(expected, rel=1e-5)
+
+
+def test_maps_of_two_parameters_say_that_the_proof_found_what_their_search_missed():
+    model = flow({"N": "u*" + WINDOW.format(at="at", width=1e-5)}, u=1, at=0.02)
+    outcomes = hp.run(model, "outcomes", x="u:1:2:3", y="at:0.01:0.03:3")
+    boundaries = hp.run(model, "boundaries", x="u:1:2", y="at:0.01:0.03", resolution=5)
+    for result in outcomes, boundaries:
+        assert "missed" in " ".join(result.notes())

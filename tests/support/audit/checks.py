@@ -311,7 +311,7 @@ def stochastic(audit):
     case = audit.case
     options = {"initial": case.start, "history": "empty", "end": 120, "points": 241}
     expected = audit.run("simulate", **options)
-    size = 1e5 / sum(expected.peak.values())
+    size = 3e4 / sum(expected.peak.values())
     found = audit.run("stochastic", **options, size=size, runs=8, workers=1)
     for stage, counts in found.counts.items():
         means, mean = counts.mean(axis=1), expected.series[stage].mean() * size

@@ -260,10 +260,26 @@ class LimitSets:
             return self.add_cycle(found.cycle)
         if miss < _CLOSED and guess.kind != "circle" and stretch.weight >= _GLIMPSE:
             if not self._spirals(guess.period):
-                self._orbits.append(guess)
-                self._add(run=stretch, period=guess.period)
+                self._add_unsolved_cycle(stretch, guess)
             return True
         return False
+
+    def _add_unsolved_cycle(self, stretch: Stretch, guess: Cycle) -> None:
+        """Record a cycle that only a run shows, as one that slides along a threshold.
+
+        Its flows may jump or vanish, so it is told from the others by its period and statistics.
+        """
+        self._orbits.append(guess)
+        for known in self.findings.attractors:
+            same_period = math.isclose(known.period or 0, guess.period, rel_tol=_NEAR)
+            if known.run and same_period and stretch.could_be_part_of(known.run):
+                return
+        self._add(run=stretch, period=guess.period)
+        self.findings.note(
+            f"With {community_label(stretch.present)} present, the cycle of period "
+            f"{guess.period:.3g} could not be solved for, so its numbers are read from a run. "
+            "They are right only to about three digits."
+        )
 
     def _spirals(self, period: float) -> bool:
         """Whether loops all but close only because an equilibrium is beside its Hopf point."""

@@ -22,6 +22,7 @@ from hostpara.numerics.continuation.axes import usable_axes
 from hostpara.numerics.continuation.equilibrium_system import FAR, EquilibriumSystem, ParameterSpace
 from hostpara.numerics.equilibria.subcommunities import subsets
 from hostpara.numerics.equilibria.survey import survey
+from hostpara.numerics.proof.listing import gaps, list_equilibria
 from hostpara.numerics.transforms import Floats
 from hostpara.results.progress import progress
 
@@ -51,9 +52,11 @@ def trace_boundaries(
     curves: list[Curve] = []
     special: list[CodimensionTwo] = []
     residents: dict[tuple[str, ...], Resident] = {}
+    middle, at_middle = len(lattice.positions) // 2, 0
     with progress("Tracing curves", len(subsets(family(*family.current)))) as advance:
         for surveyed in survey(cases, 8, generic=True):
             balance, present = surveyed.balance, surveyed.balance.present
+            at_middle += np.count_nonzero(surveyed.solutions.isolated.owner == middle)
             centre = balance.centre(int(np.median(surveyed.found.owner)))
             steady = EquilibriumSystem(space, balance, centre)
             counts = NodeCounts(steady, lattice, surveyed)
@@ -72,6 +75,7 @@ def trace_boundaries(
                 pieces = onto_cycles(resident, counts, pieces, notes)
             curves += pieces
             advance(1)
+    notes += _missed_at(space, lattice.positions[middle], at_middle)
     lacking_one = [each for each in residents.values() if len(each.invaders) == 1]
     mutual = mutual_invasibility(lacking_one, curves, notes)
     return PlaneDiagram(
@@ -80,6 +84,19 @@ def trace_boundaries(
         tuple(space.values(outline) for outline in mutual),
         tuple(dict.fromkeys(notes)),
     )
+
+
+def _missed_at(space: ParameterSpace, position: Floats, surveyed: int) -> list[str]:
+    """Notes if the proved list at one node has more equilibria than were `surveyed`, or may."""
+    listed, place = list_equilibria(space.bind(position)), space.describe(position)
+    if len(listed.equilibria) > surveyed:
+        return [
+            f"At {place} there is an equilibrium that the search on the lattice missed, so its "
+            "curves may be missing. Follow it with 'continuation'."
+        ]
+    if listed.proof is None or listed.proof.exhausted:
+        return []
+    return [f"A curve may be missing near {place}. {gap}" for gap in gaps(listed.proof)]
 
 
 def _drawn(traced: Traced) -> Curve:
