@@ -45,5 +45,6 @@ def test_a_check_fails_if_the_analyses_get_another_model_than_the_judge(check):
     audit = Audit(60)
     # An invader's rate is judged only among residents that the judge's model has too.
     trait = 1 if check is checks.invasion else 0.3
-    audit.model = audit.model.with_parameters(a=0.3 * audit.model.values["a"], x=trait)
+    attack = audit.model.values["a"] * (4 if check is checks.stability else 0.3)
+    audit.model = audit.model.with_parameters(a=attack, x=trait)
     assert list(check(audit))

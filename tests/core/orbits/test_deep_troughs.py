@@ -23,7 +23,7 @@ def test_the_paradox_of_enrichment(K):
 
     start = np.log([cycle.profile([0])[name][0] for name in "xy"])
     lap = solve_ivp(
-        logarithms, (0, cycle.period), start, "LSODA", events=trough, rtol=1e-11, atol=1e-11
+        logarithms, (0, cycle.period), start, "DOP853", events=trough, rtol=1e-11, atol=1e-11
     )
     assert lap.y[:, -1] == pytest.approx(start, abs=1e-5)
     assert np.log(cycle.minimum["x"]) == pytest.approx(lap.y_events[0][:, 0].min(), abs=1e-5)
