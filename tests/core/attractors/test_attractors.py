@@ -118,6 +118,10 @@ def test_the_height_of_the_season_moves_with_the_day_called_zero(wave):
 def test_a_cycle_that_slides_along_a_threshold_is_listed_once_and_noted():
     larva = hp.Juvenile("L", "fixed(20)", mortality="0.02 + 0.0002*L + 0.3*step(L - 100)")
     moth = hp.Species("moth", [larva, hp.Adult("A", mortality=0.1, fecundity=20)])
-    result = hp.run(hp.Model(hp.Community([moth])), "attractors")
+    model = hp.Model(hp.Community([moth]))
+    result = hp.run(model, "attractors")
     (cycle,) = (found for found in result.attractors if found.present)
     assert cycle.kind == "cycle" and "read from a run" in " ".join(result.notes())
+    # It is just past a Hopf point, so runs come to it only over hundreds of periods.
+    late = hp.run(model, "simulate", initial={"A": 1}, end=20_000, points=40_001).series["A"]
+    assert cycle.max["A"] == pytest.approx(late[-2000:].max(), rel=1e-3)

@@ -231,12 +231,12 @@ class LimitSets:
         smooth = self.season is None and not stretch.path.events
         if smooth and self.neutral:
             return bool(steady)
-        if (
-            steady
-            and smooth
-            and any(self._is_on(stretch, *guess) for guess in guesses(stretch, _NEAR))
-        ):
-            return True
+        for guess, miss in guesses(stretch, _NEAR) if steady and smooth else ():
+            if (solved := self._is_on(stretch, guess, miss)) is not None:
+                if solved:
+                    return True
+            elif miss < _CLOSED and guess.kind != "circle" and weight >= _GLIMPSE:
+                return self._spirals(guess.period) or self._settles_on(guess, stretch, before)
         if weight >= _GLIMPSE and any(map(stretch.could_be_part_of, self._irregular)):
             return True
         # Steady statistics may hide a slow approach to a cycle of the return map, or a departure.
@@ -248,7 +248,8 @@ class LimitSets:
             return True
         return False
 
-    def _is_on(self, stretch: Stretch, guess: Cycle, miss: float) -> bool:
+    def _is_on(self, stretch: Stretch, guess: Cycle, miss: float) -> bool | None:
+        """Whether the run is on an attracting cycle like the guess; None if it cannot be solved."""
         near = 0.1 * guess.amplitude
         if any(guess.matches(other, near) for other in self._orbits):
             return True
@@ -258,28 +259,30 @@ class LimitSets:
             return False
         if (found := resolve(guess)) and guess.matches(found.cycle, near):
             return self.add_cycle(found.cycle)
-        if miss < _CLOSED and guess.kind != "circle" and stretch.weight >= _GLIMPSE:
-            if not self._spirals(guess.period):
-                self._add_unsolved_cycle(stretch, guess)
-            return True
-        return False
+        return None
 
-    def _add_unsolved_cycle(self, stretch: Stretch, guess: Cycle) -> None:
-        """Record a cycle that only a run shows, as one that slides along a threshold.
+    def _settles_on(self, guess: Cycle, stretch: Stretch, before: Stretch) -> bool:
+        """Record a cycle that only a run shows, as one that slides along a threshold does.
 
-        Its flows may jump or vanish, so it is told from the others by its period and statistics.
+        Loops that nearly close may still be drifting, so the peaks must be as they were before.
+        The cycle's flows may jump or vanish, so it is known by its period and its statistics.
         """
+        for stage, peak in stretch.path.peak.items():
+            allowed = _CLOSED * np.ptp(stretch.path.series[stage]) + _SAME * peak
+            if abs(peak - before.path.peak[stage]) > allowed:
+                return False
         self._orbits.append(guess)
         for known in self.findings.attractors:
             same_period = math.isclose(known.period or 0, guess.period, rel_tol=_NEAR)
             if known.run and same_period and stretch.could_be_part_of(known.run):
-                return
+                return True
         self._add(run=stretch, period=guess.period)
         self.findings.note(
             f"With {community_label(stretch.present)} present, the cycle of period "
             f"{guess.period:.3g} could not be solved for, so its numbers are read from a run. "
             "They are right only to about three digits."
         )
+        return True
 
     def _spirals(self, period: float) -> bool:
         """Whether loops all but close only because an equilibrium is beside its Hopf point."""
