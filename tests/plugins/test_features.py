@@ -139,3 +139,22 @@ def test_the_table_in_the_manual_is_that_of_the_declarations():
     rows = [table.columns, ["---"] * len(table.columns), *table.rows]
     text = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     assert text in (Path(__file__).parents[2] / "docs/concepts.md").read_text(encoding="utf-8")
+
+
+class Thrifty(Declared):
+    @attrs.frozen
+    class Options:
+        species: int = hp.option("to report", 9)
+
+    options = Options
+
+    def in_sweep(self, options):
+        return attrs.evolve(options, species=options.species + 1)
+
+    def run(self, model, options):
+        return Count(options.species)
+
+
+def test_a_plugin_can_give_a_sweep_other_options():
+    swept = hp.sweep(moth(), Thrifty(), grid={"d": [0.4]}, workers=1)
+    assert (hp.run(moth(), Thrifty()).species, next(iter(swept.rows()))["species"]) == (9, 10)

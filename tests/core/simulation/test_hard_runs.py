@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import hostpara as hp
+from hostpara import numerics
 from hostpara.numerics.simulation import Simulation
 from simulating import BRIGGS, H_START, H, error, table
 from small_models import flow, fly, generations
@@ -130,3 +131,8 @@ def test_round_off_in_a_kernels_tail_is_not_a_negative_density(text):
     model = flow({"x": f"delayed(1, {text})"})
     found = table(model, initial={"x": 0}, history="empty", end=9, rtol=1e-9)
     assert found[0, -1] == pytest.approx(9 - model.bind().kernels[0].moment(1))
+
+
+def test_a_run_that_is_cut_short_says_that_it_used_up_its_steps():
+    run = numerics.start_simulation(flow({"x": "x*sin(t)"}), {"x": 1})
+    assert "all the steps that it was allowed" in run.advance([1e4], most_steps=20).failure

@@ -16,9 +16,8 @@ from hostpara.numerics.integrator.engine import ROUND_OFF, Engine, Floats, Role,
 from hostpara.numerics.integrator.radau import LAST
 
 _HELD = 1e-10  # relative margin: a sliding step drifts by as much
-_MOST_ROUNDS = (
-    50  # over the steps; more than two are needed only if they act on each other's margins
-)
+# Rounds over the steps. More than two are needed only if they act on each other's margins.
+_MOST_ROUNDS = 50
 
 
 class _UnsettledError(Exception):

@@ -19,9 +19,8 @@ from hostpara.numerics.simulation.pasts import Past
 # A rate that changes by a smaller share counts as continuous. The finite differences of the return
 # map leave small steps in a history, which must not be taken for jumps.
 _LEAST_JUMP = 1e-3
-_SQUEEZED = (
-    1e-3  # the share of its length that an interval keeps when two jumps would change places
-)
+# The share of its length that an interval keeps when two jumps would change places.
+_SQUEEZED = 1e-3
 
 
 class Jumps(NamedTuple):

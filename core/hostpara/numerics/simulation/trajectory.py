@@ -98,6 +98,8 @@ def reason_for(leg: Leg, status: Status) -> str | None:
                 f"{stopped}: step({margin}) switches too often for so long a run ({size}). Write "
                 "it as a steep smooth function, such as (1 + tanh(x/width))/2, or loosen rtol."
             )
+    if run["accepted"] > leg.limit:
+        return f"{stopped}: it has taken all the steps that it was allowed ({size})."
     return (
         f"{stopped}: its steps have shrunk to {run['wanted']:.2g} ({size}). Something changes too "
         "fast for so long a run, or a density is running away. Slow it down, or end sooner."
