@@ -81,9 +81,8 @@ class Audit:
 
     def _runs_towards(self, attractor):
         model = self.lasting.model()
-        if attractor.kind == "equilibrium":
-            adults = {name: attractor.mean[name] * (1 - 1e-6) for name in model.system.adults}
-            yield Run(self.lasting, model, adults, "constant")
+        adults = {name: attractor.mean[name] * (1 - 1e-6) for name in model.system.adults}
+        yield Run(self.lasting, model, adults, "constant" if attractor.equilibrium else "average")
         for at in np.linspace(0, len(attractor.time) - 1, 6).astype(int)[:-1]:
             yield self.long_run({s: max(row[at], 0) for s, row in attractor.series.items()})
         for _ in range(5):
