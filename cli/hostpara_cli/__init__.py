@@ -1,5 +1,6 @@
 """The `hp` command."""
 
+import gc
 import os
 
 
@@ -9,9 +10,16 @@ def main() -> None:
     if not any(name in os.environ for name in threads):
         os.environ.update(dict.fromkeys(threads, "1"))
     os.environ["MPLBACKEND"] = "agg"  # figures go only to files, whatever the shell has set
+    # Importing makes many objects and no garbage, and at the exit all memory is freed anyway.
+    # Searching for garbage at those two times would take a tenth of a short command.
+    gc.disable()
     try:
         from hostpara_cli.app import run_app
     except KeyboardInterrupt:
         raise SystemExit(130) from None
+    gc.freeze()
+    gc.enable()
 
-    raise SystemExit(run_app())
+    code = run_app()
+    gc.freeze()
+    raise SystemExit(code)
