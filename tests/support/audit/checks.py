@@ -306,17 +306,23 @@ def evolution(audit):
 
 
 def stochastic(audit):
-    """Among very many individuals, the mean of the runs is the deterministic one."""
-    case = audit.case
-    options = {"initial": case.start, "history": "empty", "end": 120, "points": 241}
-    expected = audit.run("simulate", **options)
-    size = 3e4 / sum(expected.peak.values())
+    """While every species has many individuals, the mean of the runs is the deterministic one."""
+    few, usual, most = 100, 3e4, 1e5
+    options = {"initial": audit.case.start, "history": "empty"}
+    expected = audit.run("simulate", **options, end=120, points=241)
+    owner, series = audit.model.system.owner, expected.series
+    totals = np.array(
+        [sum(series[s] for s in series if owner[s] == name) for name in audit.model.species]
+    )
+    size = max(usual / totals.sum(axis=0).max(), 3 * few / totals[totals[:, 0] > 0, 0].min())
+    counts = size * totals
+    suitable = ((counts == 0) | (counts > few)).all(axis=0) & (counts.sum(axis=0) < most)
+    points = max(int(np.logical_and.accumulate(suitable).sum()), 2)
+    options |= {"end": expected.time[points - 1], "points": points}
     found = audit.run("stochastic", **options, size=size, runs=8, workers=1)
     for stage, counts in found.counts.items():
-        means, mean = counts.mean(axis=1), expected.series[stage].mean() * size
-        founders = min(density * size for density in case.start.values() if density)
-        allowed = 3 * means.std(ddof=1) + (0.05 + 1 / founders) * mean + 1
-        if abs(means.mean() - mean) > allowed:
+        means, mean = counts.mean(axis=1), series[stage][:points].mean() * size
+        if abs(means.mean() - mean) > 3 * means.std(ddof=1) + 0.05 * mean + 1:
             yield f"{stage} has a mean of {means.mean():.5g} individuals, not {mean:.5g}"
 
 
