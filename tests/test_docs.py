@@ -3,12 +3,13 @@
 import os
 import re
 import shlex
-import subprocess
 import sys
 import types
 from pathlib import Path
 
 import pytest
+
+from hostpara_cli.app import run_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -18,7 +19,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 
 
 @each_page
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "example", module := types.ModuleType("example"))
     for language, title, body in BLOCK.findall(page.read_text(encoding="utf-8")):
@@ -30,16 +31,18 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif language == "console":
             for line in body.replace("\\\n", " ").splitlines():
                 if line.startswith("$ hp "):
-                    run_command(line)
+                    run_command(line, capsys)
 
 
-def run_command(line):
+def run_command(line, capsys):
+    """In this process, which saves loading the integrator for each command."""
     words = shlex.split(line, comments=True)[2:]
     words, target = (words[:-2], words[-1]) if ">" in words else (words, os.devnull)
-    with Path(target).open("w") as output:
-        command = [sys.executable, "-m", "hostpara_cli", *words]
-        done = subprocess.run(command, stdout=output, stderr=subprocess.PIPE, text=True)
-    assert done.returncode == 0, f"{line}\n{done.stderr}"
+    capsys.readouterr()
+    code = run_app(words)
+    output, messages = capsys.readouterr()
+    assert code == 0, f"{line}\n{messages}"
+    Path(target).write_text(output, encoding="utf-8")
 
 
 @each_page

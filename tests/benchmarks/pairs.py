@@ -1,9 +1,9 @@
 """Every analysis against `simulate`, on seeded models with every pair of features.
 
-    pairs.py FIRST LAST [all | ANALYSIS ...]
+    pairs.py FIRST LAST [all | quick | slow | ANALYSIS ...]
 
-runs the seeds from FIRST up to LAST. Each gets the quick checks and one slow one, or else all of
-them, or those named. `pairs.py SEED` prints that seed's model file.
+runs the seeds from FIRST up to LAST. Each gets the quick checks and one slow one; or else all the
+checks, one of those two parts, or the checks named. `pairs.py SEED` prints that seed's model file.
 """
 
 import signal
@@ -18,7 +18,7 @@ from audit.checks import Audit, checks_for
 from audit.judge import StoppedError
 from hostpara.files.model_file import model_text
 
-LIMIT = 60  # seconds of processor time for one analysis with its check
+LIMIT = 30  # seconds of processor time for one analysis with its check
 VERDICTS = ("right", "noted", "wrong", "stopped", "crashed", "too slow")
 
 
@@ -50,14 +50,20 @@ def judged(audit, check):
     return "noted" if doubts else "wrong", faults + doubts
 
 
+def chosen(audit, names):
+    if names in ([], ["quick"], ["slow"]):
+        *quick, slow = checks_for(audit)
+        return {"quick": quick, "slow": [slow]}[names[0]] if names else [*quick, slow]
+    every = checks_for(audit, every=True)
+    return every if names == ["all"] else [check for check in every if check.__name__ in names]
+
+
 def main(first, last, names):
     counts, seconds = defaultdict(Counter), Counter()
     for seed in range(first, last):
         audit = Audit(seed)
-        for check in checks_for(audit, every=bool(names)):
+        for check in chosen(audit, names):
             name, start = check.__name__, time.process_time()
-            if names and name not in names and "all" not in names:
-                continue
             verdict, reasons = judged(audit, check)
             counts[name][verdict] += 1
             seconds[name] += time.process_time() - start

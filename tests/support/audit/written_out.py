@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 ERLANG = re.compile(r"erlang\((\d+), mean=([\d.]+)\)")
 SHARPNESS = 1e-6  # the width of the smooth ramp that stands for a step, as a share of a density
 SCAN = 0.01  # days between the times at which conditions are tried
+CLOSING = 182  # the day on which the models' windows for spraying close
 
 
 def can_be_written_out(document):
@@ -70,20 +71,19 @@ class Written:
 
     def happen(self, time, state, before):
         """Make what is due, in order, and then whatever that makes true. Give the truths after."""
+        arrived = self.truths(time, state)
         for event in self.document["events"]:
             if "when" in event:
                 at = self.conditional.index(event)
-                if self.truths(time, state)[at] and not before[at] and self.is_left(event):
+                if arrived[at] and not before[at] and self.is_left(event):
                     self.fire(event, time, state)
-                    before[at] = True
             elif time in self.dates(event, time):
                 self.fire(event, time, state)
-        before &= self.truths(time, state)
         for release in self.document["releases"]:
             if time in self.dates(release, time):
                 state[self.places[release["stage"]].start] += release["amount"]
         for at, event in enumerate(self.conditional):
-            if self.truths(time, state)[at] and not before[at] and self.is_left(event):
+            if self.truths(time, state)[at] and not arrived[at] and self.is_left(event):
                 self.fire(event, time, state)
         return self.truths(time, state)
 
@@ -173,6 +173,8 @@ class Chains(Written):
         treatments = self.document["events"] + self.document["releases"]
         stops = {time for treatment in treatments for time in self.dates(treatment, end)}
         stops |= {*np.arange(20.0, end, 20), end} if self.conditional else {end}
+        if self.conditional and end > CLOSING:  # the scan would miss a last firing just before it
+            stops.add(CLOSING - 1e-9)
         time, (state, truths) = 0, self.begin(start)
         for stop in sorted(stops - {0}):
             while time < stop:
