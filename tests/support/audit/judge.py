@@ -117,7 +117,8 @@ class Run:
         rates = np.diff(np.log(total[len(total) // 3 :])) / (path.time[1] - path.time[0])
         parts = rates, *np.array_split(rates, 2)
         whole, early, late = (np.average(part, weights=np.hanning(len(part))) for part in parts)
-        return whole, abs(late - early) + 0.01 * abs(whole) + 0.05 / duration
+        # A gamma tail has a factor t^k, whose slope is up to twice its change between the halves.
+        return whole, 2 * abs(late - early) + 0.01 * abs(whole) + 0.05 / duration
 
 
 def disturbance(case, model, state, rate):
