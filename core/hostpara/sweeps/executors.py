@@ -89,17 +89,19 @@ def _cancel(executor: Executor) -> None:
 
 @contextmanager
 def _without_tracebacks() -> Iterator[None]:
-    """Dask's client logs a traceback for a lost connection, which is reported here in words."""
+    """Dask's client logs a traceback for a lost connection, which is reported here in words.
+
+    So does its event loop, if the connection is lost while a result is being fetched.
+    """
 
     def keep(record: logging.LogRecord) -> bool:
         return not (record.exc_info and isinstance(record.exc_info[1], (OSError, CancelledError)))
 
-    logger = logging.getLogger("distributed.client")
-    logger.addFilter(keep)
-    try:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed.client", "tornado.application")):
+            logger.addFilter(keep)
+            stack.callback(logger.removeFilter, keep)
         yield
-    finally:
-        logger.removeFilter(keep)
 
 
 class _Threads:

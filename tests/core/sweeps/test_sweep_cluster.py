@@ -109,6 +109,17 @@ def test_a_job_whose_scheduler_is_killed_can_be_finished_locally(tmp_path, monke
     assert [row["square"] for row in result.rows()] == [k * k for k in range(1, 201)]
 
 
+@pytest.mark.parametrize("name", ["distributed.client", "tornado.application"])
+def test_only_a_lost_connection_is_kept_out_of_the_log(name, monkeypatch, caplog):
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    logger = logging.getLogger(name)
+    with executors._without_tracebacks():
+        logger.error("lost", exc_info=ConnectionResetError())
+        logger.error("other", exc_info=ValueError())
+    logger.error("afterwards", exc_info=ConnectionResetError())
+    assert caplog.messages == ["other", "afterwards"]
+
+
 def test_a_scheduler_that_cannot_be_reached_is_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(executors, "CONNECT_LIMIT", 0.2)
     with socket.socket() as reserved:

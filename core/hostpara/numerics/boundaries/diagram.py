@@ -56,7 +56,7 @@ def trace_boundaries(
     with progress("Tracing curves", len(subsets(family(*family.current)))) as advance:
         for surveyed in survey(cases, 8, generic=True):
             balance, present = surveyed.balance, surveyed.balance.present
-            at_middle += np.count_nonzero(surveyed.solutions.isolated.owner == middle)
+            at_middle += int(np.count_nonzero(surveyed.solutions.isolated.owner == middle))
             centre = balance.centre(int(np.median(surveyed.found.owner)))
             steady = EquilibriumSystem(space, balance, centre)
             counts = NodeCounts(steady, lattice, surveyed)
